@@ -1,0 +1,27 @@
+"""The online algorithms. A new one is a file, and a line in `_CLASSES`."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING
+
+from corral.core.errors import SettingsError, excerpt
+
+if TYPE_CHECKING:
+    from corral.core.algorithm import Algorithm
+    from corral.core.clustering import Clustering
+    from corral.core.settings import Settings
+
+# Named rather than imported, so that listing them in --help costs nothing.
+_CLASSES = {
+    "greedy": "Greedy",
+}
+NAMES = tuple(_CLASSES)
+
+
+def create(clustering: Clustering, settings: Settings) -> Algorithm:
+    name = settings.algorithm
+    if name not in _CLASSES:
+        raise SettingsError(f"there is no algorithm {excerpt(name)}; choose one of {', '.join(NAMES)}")
+    kind: type[Algorithm] = getattr(importlib.import_module(f"{__name__}.{name}"), _CLASSES[name])
+    return kind(clustering, settings)

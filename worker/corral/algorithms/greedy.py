@@ -1,0 +1,111 @@
+"""Algorithm 1 of Mathieu, Sankur and Schudy, "Online Correlation Clustering" (STACS 2010).
+
+    for each vertex v:
+        put v in a new cluster
+        while two clusters C, D have gain(C, D) > 0: merge them
+
+Before a message no merge gains, so only the clusters that it touched need a look. Gain is additive, so
+after an arrival only clusters that gain with the new vertex itself can join the cascade.
+"""
+
+import heapq
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from corral.core.algorithm import ALONE, Algorithm, Change, Kind
+from corral.core.clustering import Clustering
+from corral.core.settings import Settings
+
+
+class Greedy(Algorithm):
+    """
+    >>> from corral import Clusterer
+    >>> clusterer = Clusterer("greedy")
+    >>> [clusterer.add(*message)[0]["type"] for message in [("a",), ("b",), ("c", ["a", "b"])]]
+    ['new_cluster', 'new_cluster', 'merge']
+    >>> clusterer.members("c0.0"), clusterer.cost
+    (['a', 'c'], 1.0)
+    """
+
+    def __init__(self, clustering: Clustering, settings: Settings) -> None:
+        super().__init__(clustering, settings)
+        self._unsettled = False  # another algorithm may have left a gainful merge anywhere
+
+    def choose(self, vertex: int, pulls: dict[int, int]) -> int | None:
+        return None if self._unsettled else only_merge(self.clustering, pulls)
+
+    def revise(self, change: Change) -> None:
+        clustering = self.clustering
+        if self._unsettled:
+            self._unsettled = False
+            merge_while_gainful(clustering, list(clustering.sizes))
+        else:
+            merge_after(clustering, change)
+
+    def take_over(self) -> None:
+        self._unsettled = True
+
+    def state(self) -> dict[str, Any]:
+        return {"unsettled": self._unsettled}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self._unsettled = state["unsettled"]
+
+
+def only_merge(clustering: Clustering, pulls: dict[int, int]) -> int | None:
+    """The cluster that an arriving vertex joins, ALONE if none, or None if a second merge would follow."""
+    sizes, repulsion = clustering.sizes, clustering.repulsion
+    gainful = []
+    for cluster, pull in pulls.items():
+        size = sizes[cluster]
+        if pull > repulsion * size:
+            gainful.append((pull - repulsion * size, size, -cluster))
+    if len(gainful) < 2:
+        return -gainful[0][2] if gainful else ALONE
+    gainful.sort()
+    _, best_size, best = gainful.pop()
+    links = clustering.links(-best)
+    for gain, size, cluster in gainful:
+        if gain + links.get(-cluster, 0) > repulsion * size * best_size:
+            return None
+    return -best
+
+
+def merge_after(clustering: Clustering, change: Change) -> None:
+    """Make every merge that a change has made gainful."""
+    sizes, home = clustering.sizes, clustering.labels[change.vertex]
+    if change.kind is Kind.ARRIVED:
+        links = clustering.links(home)
+        among = {cluster for cluster, pull in links.items() if pull > clustering.repulsion * sizes[cluster]}
+        merge_while_gainful(clustering, [home], among)
+    else:
+        merge_while_gainful(clustering, {home, change.former} & sizes.keys())
+
+
+def merge_while_gainful(
+    clustering: Clustering, touched: Iterable[int], among: Collection[int] | None = None
+) -> None:
+    """Highest gain first; on a tie, the larger cluster, then the older.
+
+    Every gainful pair must include a `touched` cluster. `among`, if given, holds all possible partners.
+    """
+    sizes, repulsion = clustering.sizes, clustering.repulsion
+    queue: list[tuple[int, int, int, int, int]] = []
+
+    def rank(one: int, other: int) -> tuple[int, int, int, int]:
+        larger, smaller = sorted((sizes[one], sizes[other]), reverse=True)
+        return -larger, -smaller, min(one, other), max(one, other)
+
+    def offer(cluster: int) -> None:
+        links, push = clustering.links(cluster), repulsion * sizes[cluster]
+        for other in links if among is None else links.keys() & among:
+            if (gain := links[other] - push * sizes[other]) > 0:
+                heapq.heappush(queue, (-gain, *rank(cluster, other)))
+
+    for cluster in touched:
+        offer(cluster)
+    while queue:
+        offered = heapq.heappop(queue)[1:]
+        one, other = offered[2:]
+        if one in sizes and other in sizes and rank(one, other) == offered:  # neither has merged since
+            offer(clustering.merge(one, other))

@@ -1,0 +1,96 @@
+"""`corral cluster`."""
+
+import logging
+import sys
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+
+from corral.cli import summary as summaries
+from corral.cli.options import limit_options, option, settings_options
+from corral.cli.progress import progress_bar
+from corral.core.errors import CorralError, SettingsError
+from corral.core.settings import Limits, Settings
+
+log = logging.getLogger(__name__)
+
+
+@click.command()
+@click.argument("input")
+@option("--events", metavar="FILE", help="Write the events, as JSON Lines; - is standard output.")
+@option("--clusters", metavar="FILE", help="Write each vertex's cluster.")
+@option("--summary", metavar="FILE", help="Write the summary, as JSON.")
+@option("--dead-letters", metavar="FILE", help="Write bad messages here and go on, instead of stopping.")
+@option(
+    "--state", metavar="DIR", help="Go on from the clustering saved here, with its settings, and save it."
+)
+@settings_options
+@limit_options
+def cluster(
+    input: str, state: str | None, chosen: dict[str, Any], limits: Limits, **paths: str | None
+) -> None:
+    """Cluster a file, with no broker. INPUT may be gzipped, or - for standard input."""
+    from corral import algorithms
+    from corral.core.engine import Engine
+    from corral.core.recount import cut_share
+    from corral.formats import outputs, saved
+    from corral.formats.sources import open_source
+    from corral.formats.store import open_store
+    from corral.stream.file_run import run_file
+
+    wanted = {name: path for name, path in paths.items() if path is not None}
+    _refuse_clashes(input, wanted)
+    store = None if state is None else open_store(state)
+    with ExitStack() as whole_run:
+        engine = None
+        if store is not None:
+            whole_run.enter_context(saved.exclusively(store))
+            engine = saved.load_own(store)
+        if engine is None:
+            engine = Engine(Settings(**chosen), algorithms.create)
+        engine.reconfigure(engine.settings.continued(chosen))
+        for note in engine.algorithm.notes():
+            log.info("%s", note)
+
+        # The outputs are in place before the state moves on, so a crash between them loses no event.
+        try:
+            with ExitStack() as stack:
+                source = stack.enter_context(open_source(input, limits))
+                files = {
+                    name: stack.enter_context(outputs.open_output(path)) for name, path in wanted.items()
+                }
+                streaming = wanted.get("events") == "-"
+                with progress_bar("clustering", not (streaming and sys.stdout.isatty())) as progress:
+                    live = streaming and input == "-" and not sys.stdin.seekable()
+                    tally = run_file(
+                        engine, source, files.get("events"), files.get("dead_letters"), progress, live
+                    )
+                summary = engine.summary() | asdict(tally)
+                if "clusters" in files:
+                    outputs.write_clusters(files["clusters"], engine.assignments())
+                if "summary" in files:
+                    outputs.write_json(files["summary"], summary)
+        except BrokenPipeError:
+            if store is not None or len(wanted) > 1:
+                raise CorralError("the output pipe closed early, so no state or file was written") from None
+            raise
+        if store is not None:
+            saved.save(store, engine)
+
+    summaries.report(summary)
+    if (engine.settings.algorithm, engine.settings.resolution) == (Settings.algorithm, Settings.resolution):
+        summaries.suggest(cut_share(engine.clustering))
+    if not wanted and store is None:
+        log.info("nothing was written; ask for --clusters FILE or --events FILE")
+
+
+def _refuse_clashes(input: str, wanted: dict[str, str]) -> None:
+    taken = {} if input == "-" else {Path(input).resolve(): "INPUT"}
+    for name, path in wanted.items():
+        flag, target = "--" + name.replace("_", "-"), Path(path).resolve()
+        if target in taken and not target.is_char_device():
+            raise SettingsError(f"{flag} and {taken[target]} are both {path}; give each its own file")
+        taken[target] = flag

@@ -1,0 +1,39 @@
+"""The `corral` command, and the one place where errors become messages and exit statuses."""
+
+import logging
+import os
+import sys
+
+import click
+
+from corral.cli import cluster, generate, logs, state
+from corral.core.errors import CorralError, SettingsError
+
+log = logging.getLogger(__name__)
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> None:
+        logs.configure()
+        try:
+            super().invoke(ctx)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            # The reader has all it wants. Without this, Python would complain as it flushes at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except (CorralError, OSError) as error:
+            log.error("%s", error)
+            ctx.exit(2 if isinstance(error, SettingsError) else 1)
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
+@click.version_option(package_name="corral")
+def main() -> None:
+    """Online correlation clustering for entity-resolution streams. Start with `corral demo`."""
+
+
+main.add_command(cluster.cluster)
+main.add_command(generate.generate)
+main.add_command(state.state)

@@ -1,0 +1,78 @@
+"""Flags that several commands share. Every flag also reads a CORRAL_* environment variable."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from corral import algorithms
+from corral.core.settings import Limits, Settings
+
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+
+
+def option(flag: str, *names: str, **attributes: Any) -> Decorator:
+    variable = "CORRAL_" + flag.removeprefix("--").replace("-", "_").upper()
+    attributes.setdefault("show_default", True)
+    return click.option(flag, *names, envvar=variable, show_envvar=True, **attributes)
+
+
+def group(parameter: str, build: Callable[..., Any], defaults: object, **flags: dict[str, Any]) -> Decorator:
+    """Flags that reach the command as one parameter, built from those that the user gave.
+
+    Their defaults are shown but not filled in, so that saved state can tell a choice from a default.
+    """
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def gather(**values: Any) -> Any:
+            given = {name: value for name in flags if (value := values.pop(name)) is not None}
+            return command(**values, **{parameter: build(**given)})
+
+        decorated: Command = gather
+        for name, attributes in reversed(flags.items()):
+            default = getattr(defaults, name)
+            shown = "" if default is None or default is False else f" Default: {default}."
+            attributes = {**attributes, "help": attributes["help"] + shown, "default": None}
+            decorated = option("--" + name.replace("_", "-"), **attributes)(decorated)
+        return decorated
+
+    return decorate
+
+
+def flag(kind: Any, help: str, **attributes: Any) -> dict[str, Any]:
+    return {"type": kind, "help": help, **attributes}
+
+
+def _checked(**chosen: Any) -> dict[str, Any]:
+    Settings(**chosen)
+    return chosen
+
+
+SETTINGS_FLAGS = {
+    "algorithm": flag(click.Choice(algorithms.NAMES), "How vertices are placed."),
+    "threshold": flag(float, "The score from which a pair is a match."),
+    "resolution": flag(float, "How much an unlisted pair counts against a merge; 0.1 suits matcher output."),
+    "seed": flag(int, "Seeds the random choices of dense and mixed."),
+    "alpha": flag(float, "For dense: the share of all weight that a large clustering may get wrong."),
+    "tau": flag(float, "For dense: the factor between update times."),
+    "dense_probability": flag(float, "For mixed: the chance of running dense. Default: the paper's p."),
+    "max_clusters": flag(int, "For dense: lifts the cap on clusters of two or more, outside the guarantee."),
+    "hold_messages": flag(int, "For how many further messages a pair waits for its other end."),
+    "max_held_pairs": flag(int, "The most pairs that may wait."),
+    "max_event_bytes": flag(int, "A change that lists more bytes of ids becomes several events."),
+}
+
+settings_options = group("chosen", _checked, Settings(), **SETTINGS_FLAGS)
+
+limit_options = group(
+    "limits",
+    Limits,
+    Limits(),
+    max_message_bytes=flag(int, "The largest message."),
+    max_id_bytes=flag(int, "The longest id, in UTF-8."),
+    max_neighbors=flag(int, "The most neighbours in one message."),
+    max_depth=flag(int, "The deepest nesting in a message."),
+)

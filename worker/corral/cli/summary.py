@@ -1,0 +1,32 @@
+"""The summary of a run, for people."""
+
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+log = logging.getLogger(__name__)
+
+_MUCH_CUT = 0.1
+
+
+def report(summary: Mapping[str, Any]) -> None:
+    log.info(
+        "{vertices:,} vertices in {clusters:,} clusters (the largest has {largest_cluster:,}), "
+        "cost {cost:,.3f}, by {algorithm}".format_map(summary)
+    )
+    log.info(
+        "this run: {messages:,} messages, {duplicates:,} duplicates, {rejected:,} rejected, "
+        "{events:,} events".format_map(summary)
+    )
+    if summary["held_pairs"]:
+        log.info("{held_pairs:,} pairs are held for neighbours that have not arrived".format_map(summary))
+
+
+def suggest(cut_share: float) -> None:
+    """For a run with the default algorithm and resolution."""
+    if cut_share >= _MUCH_CUT:
+        log.info(
+            "%.0f%% of the positive weight lies between clusters. If this is a matcher's output, "
+            "try --algorithm repair --resolution 0.1",
+            100 * cut_share,
+        )

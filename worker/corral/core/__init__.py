@@ -1,0 +1,1 @@
+"""The pure engine: no IO, no clock and no global random state."""

@@ -1,0 +1,107 @@
+"""What the engine takes in, and the rules that a decoded value must meet to become it."""
+
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, get_args
+
+import msgspec
+
+from corral.core.errors import MessageError, excerpt
+from corral.core.settings import Limits
+
+Op = Literal["add", "replace", "delete"]
+KNOWN_FIELDS = frozenset({"op", "id", "neighbors", "neighbours"})
+LOWEST_SCORE = -1.0
+HIGHEST_SCORE = 1.00001
+
+
+class Message(msgspec.Struct, array_like=True, gc=False):
+    """A valid message. Scores below 0 weigh as 0, and those above 1 as 1."""
+
+    id: str
+    neighbors: dict[str, float]
+    op: Op = "add"
+
+
+def to_message(value: object, limits: Limits) -> Message:
+    """Check a decoded JSON or MessagePack value."""
+    if not isinstance(value, Mapping):
+        raise MessageError(f"message: expected an object with an id, got {_kind(value)}")
+    op = value.get("op")
+    if op is None:
+        op = "add"
+    elif not isinstance(op, str) or op not in get_args(Op):
+        raise MessageError(f"op: {excerpt(op)} is not add, replace or delete")
+    if value.get("id") is None:
+        raise MessageError("id: missing; every message needs an id (on Kafka, the record's key will do)")
+    vertex = to_id(value["id"], "id", limits)
+    if op == "delete":
+        return Message(vertex, {}, op)
+    listed, other_spelling = value.get("neighbors"), value.get("neighbours")
+    if other_spelling and listed:
+        raise MessageError("neighbors: given twice, also as 'neighbours'; keep one")
+    if listed is None or other_spelling:
+        listed = other_spelling
+    return Message(vertex, _to_scores(listed, limits), op)
+
+
+def to_id(value: object, field: str, limits: Limits) -> str:
+    if isinstance(value, str):
+        text = str(value)
+    elif isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        text = str(int(value))
+    else:
+        raise MessageError(f"{field}: an id is a string or an integer, got {_kind(value)}")
+    if not text:
+        raise MessageError(f"{field}: an id cannot be empty")
+    try:
+        size = len(text.encode())
+    except UnicodeEncodeError:
+        raise MessageError(f"{field}: {excerpt(text)} is not valid Unicode (a lone surrogate)") from None
+    if size > limits.max_id_bytes:
+        raise MessageError(
+            f"{field}: the id {excerpt(text)} has {size:,} bytes, over the limit of "
+            f"{limits.max_id_bytes:,} (--max-id-bytes)"
+        )
+    return text
+
+
+def _to_scores(listed: Any, limits: Limits) -> dict[str, float]:
+    if listed is None:
+        return {}
+    if isinstance(listed, str | bytes | msgspec.msgpack.Ext) or not isinstance(listed, Iterable):
+        raise MessageError(f"neighbors: expected a list of ids or an object of scores, got {_kind(listed)}")
+    entries = listed.items() if hasattr(listed, "items") else map(_entry, listed)
+    scores: dict[str, float] = {}
+    for count, (other, score) in enumerate(entries, 1):
+        if count > limits.max_neighbors:
+            raise MessageError(
+                f"neighbors: more than the limit of {limits.max_neighbors:,} (--max-neighbors)"
+            )
+        name = to_id(other, "neighbors", limits)
+        if type(score) is not float and (isinstance(score, bool) or not isinstance(score, numbers.Real)):
+            raise MessageError(f"neighbors: the score of {excerpt(name)} is {_kind(score)}, not a number")
+        if not LOWEST_SCORE <= score <= HIGHEST_SCORE:
+            shown = "NaN" if score != score else excerpt(score)
+            raise MessageError(f"neighbors: the score of {excerpt(name)} is {shown}, not between 0 and 1")
+        scores[name] = float(score)
+    return scores
+
+
+def _entry(item: object) -> tuple[object, object]:
+    if not isinstance(item, Mapping):
+        return item, 1.0
+    if "id" not in item:
+        raise MessageError("neighbors: an object in the list has no id")
+    return item["id"], item.get("score", 1.0)
+
+
+def _kind(value: object) -> str:
+    if value is None:
+        return "null"
+    if isinstance(value, Mapping):
+        return "an object"
+    if isinstance(value, list | tuple):
+        return "a list"
+    names = {str: "the text", bool: "the boolean", float: "the number", int: "the number", bytes: "the bytes"}
+    return f"{names[type(value)]} {excerpt(value)}" if type(value) in names else f"a {type(value).__name__}"

@@ -1,0 +1,62 @@
+"""Many circular lists over one range of slots, kept in two typed arrays rather than in objects."""
+
+from array import array
+from collections.abc import Hashable
+from typing import Generic, TypeVar
+
+import numpy as np
+
+Key = TypeVar("Key", bound=Hashable)
+
+
+class Rings(Generic[Key]):
+    """Each slot is in at most one key's ring. A ring keeps the order in which its slots were added."""
+
+    def __init__(self) -> None:
+        self.first: dict[Key, int] = {}
+        self.after = array("i")
+        self.before = array("i")
+
+    def add(self, key: Key, slot: int) -> None:
+        after, before = self.after, self.before
+        if slot == len(after):
+            after.append(slot)
+            before.append(slot)
+        first = self.first.setdefault(key, slot)
+        last = slot if first == slot else before[first]
+        after[slot], before[slot] = first, last
+        after[last] = before[first] = slot
+
+    def remove(self, key: Key, slot: int) -> None:
+        following, preceding = self.after[slot], self.before[slot]
+        if following == slot:
+            del self.first[key]
+            return
+        self.after[preceding], self.before[following] = following, preceding
+        if self.first[key] == slot:
+            self.first[key] = following
+
+    def slots(self, key: Key) -> list[int]:
+        first = self.first.get(key)
+        if first is None:
+            return []
+        after = self.after
+        found, slot = [first], after[first]
+        while slot != first:
+            found.append(slot)
+            slot = after[slot]
+        return found
+
+    def load(self: "Rings[int]", keys: "array[int]") -> list[int]:
+        """Add every slot with a key of 0 or more at once; return the rings' lengths in the order of `first`."""
+        by_slot = np.array(keys, np.int64)
+        order = np.argsort(by_slot).astype(np.int32)[np.count_nonzero(by_slot < 0) :]
+        starts = np.flatnonzero(np.diff(by_slot[order], prepend=-1))
+        lengths = np.diff(starts, append=len(order))
+        following = np.roll(order, -1)
+        following[starts + lengths - 1] = order[starts]
+        after, before = np.zeros((2, len(keys)), np.int32)
+        after[order], before[following] = following, order
+        self.after, self.before = array("i", after.tobytes()), array("i", before.tobytes())
+        self.first.update(zip(by_slot[order[starts]].tolist(), order[starts].tolist(), strict=True))
+        return list(lengths.tolist())

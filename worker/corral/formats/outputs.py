@@ -1,0 +1,46 @@
+"""The files that commands write."""
+
+import csv
+import gzip
+import io
+import json
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO, cast
+
+from corral.core.errors import SettingsError
+from corral.formats.atomic import replacing
+
+
+@contextmanager
+def open_output(path: str) -> Iterator[BinaryIO]:
+    """A file is left untouched unless the block ends well. `-`, pipes and devices are written as we go."""
+    if path == "-":
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+        return
+    target = Path(path)
+    with ExitStack() as stack:
+        try:
+            direct = path.startswith("/dev/fd/") or path in ("/dev/stdout", "/dev/stderr")
+            direct = direct or (target.exists() and not target.is_file())
+            file = stack.enter_context(target.open("ab") if direct else replacing(target))
+        except OSError as error:
+            raise SettingsError(f"cannot write {path}: {error.strerror}") from None
+        if target.suffix.lower() == ".gz":
+            file = cast(BinaryIO, stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0)))
+        yield file
+
+
+def write_json(file: BinaryIO, document: Mapping[str, Any]) -> None:
+    file.write(json.dumps(document, indent=2).encode() + b"\n")
+
+
+def write_clusters(file: BinaryIO, assignments: Iterable[tuple[str, str]]) -> None:
+    text = io.TextIOWrapper(file, encoding="utf-8", newline="")
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(("id", "cluster"))
+    writer.writerows(assignments)
+    text.detach()

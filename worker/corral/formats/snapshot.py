@@ -1,0 +1,179 @@
+"""An engine's whole state as bytes.
+
+    "CORRALSN" | version u32 | frame... | CRC-32C u32 of all before it
+    frame: name (8 bytes, padded with spaces) | length u64 | payload
+
+Integers are little-endian. The magic, the version and the checksum keep their places in every version, so
+that damage is never mistaken for a newer format. The first frame is a MessagePack header; the others are
+raw arrays or MessagePack lists of ids, and long ones are cut into several frames of the same name.
+"""
+
+import dataclasses
+import struct
+from array import array
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import crc32c
+import msgpack
+import numpy as np
+
+from corral import algorithms
+from corral.core.engine import Engine
+from corral.core.errors import StateError
+from corral.core.settings import Settings
+
+VERSION = 1
+_MAGIC = b"CORRALSN"
+_U32 = struct.Struct("<I")
+_FRAME = struct.Struct("<8sQ")
+_VERTICES_PER_FRAME = 16_384  # a background writer holds the interpreter for one frame at a time
+
+# The engine's running totals, by their name in the header.
+_TOTALS = {
+    "seq": ("", "seq"),
+    "clock": ("", "clock"),
+    "expired_pairs": ("", "expired_pairs"),
+    "arrivals": ("graph", "arrivals"),
+    "pairs": ("graph", "pair_count"),
+    "total_pull": ("graph", "total_pull"),
+    "positive_weight": ("graph", "positive_weight"),
+    "clusters_born": ("clustering", "clusters_born"),
+    "inside_pull": ("clustering", "inside_pull"),
+    "absorbed": ("heirs", "total"),
+}
+
+
+class DamagedSnapshot(StateError):
+    """Cut short or altered; an older snapshot may still be good."""
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A checked snapshot. `header["origin"]` is the worker's place in its journal, or None."""
+
+    header: dict[str, Any]
+    frames: Mapping[str, list[memoryview]] = field(repr=False)
+
+    def restore(self) -> Engine:
+        engine = Engine(Settings(**self.header["settings"]), algorithms.create, self.header["shard"])
+        graph, heirs = engine.graph, engine.heirs
+        for name, (part, attribute) in _TOTALS.items():
+            setattr(getattr(engine, part, engine), attribute, self.header["totals"][name])
+
+        graph.ids = self._names("ids")
+        graph.slots.update(zip(graph.ids, range(len(graph.ids)), strict=True))
+        graph.slots.pop("", None)
+        for lengths, frame in zip(self.frames["rowbytes"], self.frames["rows"], strict=True):
+            rows, ends = bytes(frame), np.cumsum(np.frombuffer(lengths, "<i8")).tolist()
+            graph.rows += [rows[start:end] for start, end in pairwise([0, *ends])]
+        graph.born = self._column("born", "q")
+        graph.free = self._column("free", "q").tolist()
+        engine.clustering.load(self._column("labels", "q"))
+        heirs.retired, heirs.heirs, heirs.ordinals = (
+            self._column(name, "q") for name in ("retired", "heirs", "ordinals")
+        )
+        held = zip(
+            self._column("holders", "i"),
+            self._names("absent"),
+            self._column("scores", "d"),
+            self._column("since", "q"),
+            strict=True,
+        )
+        for pair in sorted(held, key=lambda pair: pair[3]):
+            if pair[1]:
+                graph.held.hold(*pair)
+        engine.algorithm.restore(self.header["algorithm_state"])
+        return engine
+
+    def _names(self, name: str) -> list[str]:
+        names: list[str] = []
+        for frame in self.frames[name]:
+            names += msgpack.unpackb(frame)
+        return names
+
+    def _column(self, name: str, code: str) -> "array[Any]":
+        stored = np.frombuffer(self.frames[name][0], np.dtype(code).newbyteorder("<"))
+        return array(code, stored.astype(code, copy=False).tobytes())
+
+
+def capture(engine: Engine, origin: Mapping[str, Any] | None = None) -> Iterator[bytes]:
+    """Copy the state now, quickly. The bytes can be drawn later, on any thread, while the engine goes on."""
+    graph, held, heirs = engine.graph, engine.graph.held, engine.heirs
+    header = {
+        "shard": engine.shard,
+        "origin": origin,
+        "settings": dataclasses.asdict(engine.settings),
+        "summary": engine.summary(),
+        "totals": {
+            name: getattr(getattr(engine, part, engine), key) for name, (part, key) in _TOTALS.items()
+        },
+        "algorithm_state": engine.algorithm.state(),
+    }
+    columns = {
+        "born": graph.born[:],
+        "free": array("q", graph.free),
+        "labels": engine.clustering.labels[:],
+        "retired": heirs.retired[:],
+        "heirs": heirs.heirs[:],
+        "ordinals": heirs.ordinals[:],
+        "holders": held.holders[:],
+        "scores": held.scores[:],
+        "since": held.since[:],
+    }
+    names = {"ids": graph.ids.copy(), "absent": held.absent.copy()}
+    return _framed(_frames(msgpack.packb(header), columns, names, graph.frozen_rows()))
+
+
+def parse(data: bytes, name: str) -> Snapshot:
+    """Check a snapshot's bytes; `name` is for errors."""
+    view, at = memoryview(data), len(_MAGIC) + _U32.size
+    if len(data) < at + _U32.size or not data.startswith(_MAGIC):
+        raise DamagedSnapshot(f"{name} is damaged: it does not start as a corral snapshot does")
+    if crc32c.crc32c(view[: -_U32.size]) != _U32.unpack(view[-_U32.size :])[0]:
+        raise DamagedSnapshot(f"{name} is damaged: its checksum is wrong, so it was cut short or altered")
+    (version,) = _U32.unpack_from(view, len(_MAGIC))
+    if version > VERSION:
+        raise StateError(
+            f"{name} has format version {version}, and this corral reads up to {VERSION}; "
+            "upgrade corral to the release that wrote it, or a newer one"
+        )
+    frames: defaultdict[str, list[memoryview]] = defaultdict(list)
+    while at < len(data) - _U32.size:
+        label, length = _FRAME.unpack_from(view, at)
+        at += _FRAME.size + length
+        frames[label.decode().rstrip()].append(view[at - length : at])
+    header = msgpack.unpackb(frames["header"][0], strict_map_key=False)
+    return Snapshot({"version": version, **header}, frames)
+
+
+def _frames(
+    header: bytes,
+    columns: Mapping[str, "array[Any]"],
+    names: Mapping[str, list[str]],
+    rows: list[bytes | bytearray],
+) -> Iterator[tuple[str, bytes]]:
+    yield "header", header
+    for name, column in columns.items():
+        yield name, np.asarray(column, np.dtype(column.typecode).newbyteorder("<")).tobytes()
+    for name, ids in names.items():
+        for start in range(0, len(ids), _VERTICES_PER_FRAME):
+            yield name, msgpack.packb(ids[start : start + _VERTICES_PER_FRAME])
+    for start in range(0, len(rows), _VERTICES_PER_FRAME):
+        some = rows[start : start + _VERTICES_PER_FRAME]
+        yield "rowbytes", np.fromiter(map(len, some), "<i8", len(some)).tobytes()
+        yield "rows", b"".join(some)
+
+
+def _framed(frames: Iterator[tuple[str, bytes]]) -> Iterator[bytes]:
+    start = _MAGIC + _U32.pack(VERSION)
+    checksum = crc32c.crc32c(start)
+    yield start
+    for name, payload in frames:
+        for piece in _FRAME.pack(name.ljust(8).encode(), len(payload)), payload:
+            checksum = crc32c.crc32c(piece, checksum)
+            yield piece
+    yield _U32.pack(checksum)

@@ -1,0 +1,1 @@
+"""Solvers that see the whole graph at once."""

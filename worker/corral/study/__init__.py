@@ -1,0 +1,1 @@
+"""Generators, baselines and comparisons."""
