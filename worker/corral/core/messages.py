@@ -27,7 +27,7 @@ def to_message(value: object, limits: Limits) -> Message:
     """Check a decoded JSON or MessagePack value."""
     if not isinstance(value, Mapping):
         raise MessageError(f"message: expected an object with an id, got {_kind(value)}")
-    op = value.get("op")
+    op: Any = value.get("op")
     if op is None:
         op = "add"
     elif not isinstance(op, str) or op not in get_args(Op):
@@ -79,7 +79,7 @@ def _to_scores(listed: Any, limits: Limits) -> dict[str, float]:
                 f"neighbors: more than the limit of {limits.max_neighbors:,} (--max-neighbors)"
             )
         name = to_id(other, "neighbors", limits)
-        if type(score) is not float and (isinstance(score, bool) or not isinstance(score, numbers.Real)):
+        if type(score) is not float and not _is_number(score):
             raise MessageError(f"neighbors: the score of {excerpt(name)} is {_kind(score)}, not a number")
         if not LOWEST_SCORE <= score <= HIGHEST_SCORE:
             shown = "NaN" if score != score else excerpt(score)
@@ -88,7 +88,11 @@ def _to_scores(listed: Any, limits: Limits) -> dict[str, float]:
     return scores
 
 
-def _entry(item: object) -> tuple[object, object]:
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _entry(item: object) -> tuple[object, Any]:
     if not isinstance(item, Mapping):
         return item, 1.0
     if "id" not in item:

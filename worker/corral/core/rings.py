@@ -48,7 +48,7 @@ class Rings(Generic[Key]):
         return found
 
     def load(self: "Rings[int]", keys: "array[int]") -> list[int]:
-        """Add every slot with a key of 0 or more at once; return the rings' lengths in the order of `first`."""
+        """Add every slot whose key is 0 or more; return the rings' lengths in the order of `first`."""
         by_slot = np.array(keys, np.int64)
         order = np.argsort(by_slot).astype(np.int32)[np.count_nonzero(by_slot < 0) :]
         starts = np.flatnonzero(np.diff(by_slot[order], prepend=-1))

@@ -113,7 +113,7 @@ def capture(engine: Engine, origin: Mapping[str, Any] | None = None) -> Iterator
         },
         "algorithm_state": engine.algorithm.state(),
     }
-    columns = {
+    columns: dict[str, array[Any]] = {
         "born": graph.born[:],
         "free": array("q", graph.free),
         "labels": engine.clustering.labels[:],

@@ -132,7 +132,8 @@ class Decoder:
         except json.JSONDecodeError as error:
             if not _OBJECT_START.match(value):
                 raise MessageError(
-                    f"message: not JSON or MessagePack (is it Avro or Protobuf?); it starts {excerpt(value, 30)}"
+                    "message: not JSON or MessagePack (is it Avro or Protobuf?); "
+                    f"it starts {excerpt(value, 30)}"
                 ) from None
             cut = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
             problem = "truncated JSON" if cut or not text.rstrip().endswith("}") else "invalid JSON"

@@ -1,0 +1,67 @@
+"""Lets other threads read a shard's engine between batches, when it holds committed state only."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from corral.core.engine import Engine
+
+
+class Unavailable(Exception):
+    """The shard is not served here, or is being restored. The text says which."""
+
+
+class Gate:
+    """Turns alternate: after each batch the readers then waiting go in together, and later ones wait for the
+    next. So a reader waits for one batch at most, and the stream for one round of readers."""
+
+    def __init__(self, shard: int) -> None:
+        self._shard = shard
+        self._changed = threading.Condition()
+        self._engine: Engine | None = None
+        self._writing = False
+        self._turn = 0
+        self._waiting = 0
+        self._inside = 0
+
+    @contextmanager
+    def reading(self, timeout_s: float = 10) -> Iterator[Engine]:
+        with self._changed:
+            if self._writing:
+                turn = self._turn
+                self._waiting += 1
+                if not self._changed.wait_for(lambda: self._turn != turn, timeout_s):
+                    self._waiting -= 1
+                    raise Unavailable(f"shard {self._shard} is waiting for a commit")
+            else:
+                self._inside += 1
+            engine = self._engine
+        try:
+            if engine is None:
+                raise Unavailable(f"shard {self._shard} is being restored")
+            yield engine
+        finally:
+            with self._changed:
+                self._inside -= 1
+                self._changed.notify_all()
+
+    @contextmanager
+    def writing(self, engine: Engine | None) -> Iterator[None]:
+        """Readers get `engine` once the block has ended well; after a failure they get none."""
+        with self._changed:
+            self._writing, self._engine = True, None
+            self._changed.wait_for(lambda: not self._inside)
+        committed = None
+        try:
+            yield
+            committed = engine
+        finally:
+            with self._changed:
+                self._writing, self._engine = False, committed
+                self._turn += 1
+                self._inside, self._waiting = self._waiting, 0
+                self._changed.notify_all()
+
+    def show(self, engine: Engine | None) -> None:
+        with self.writing(engine):
+            pass
