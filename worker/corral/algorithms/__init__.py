@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 # Named rather than imported, so that listing them in --help costs nothing.
 _CLASSES = {
     "greedy": "Greedy",
+    "repair": "Repair",
 }
 NAMES = tuple(_CLASSES)
 
