@@ -1,5 +1,6 @@
 """The Python API."""
 
+import dataclasses
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -57,9 +58,9 @@ class Clusterer:
         """None for a vertex that has not arrived."""
         return self._engine.cluster_of(to_id(id, "id", self._limits))
 
-    def members(self, cluster: str) -> list[str]:
-        """In order of arrival; empty for a cluster that has retired or never was."""
-        parsed = parse_cluster_id(cluster)
+    def members(self, cluster: str | None) -> list[str]:
+        """In order of arrival; empty for a cluster that has retired or never was, and for None."""
+        parsed = parse_cluster_id(cluster or "")
         return self._engine.members(parsed[1]) if parsed and parsed[0] == self._engine.shard else []
 
     def assignments(self) -> dict[str, str]:
@@ -98,6 +99,11 @@ class Clusterer:
 
 
 def _take_limits(options: dict[str, Any]) -> Limits:
+    """Take the limits out of the options, which leaves the settings."""
+    known = [*(field.name for field in dataclasses.fields(Settings)), *_LIMITS]
+    for name in options:
+        if name not in known:
+            raise SettingsError(f"there is no option {name!r}; choose from {', '.join(known)}")
     return Limits(**{name: options.pop(name) for name in _LIMITS if name in options})
 
 

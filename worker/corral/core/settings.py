@@ -2,11 +2,12 @@
 
 import dataclasses
 import math
+import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from corral.core.errors import SettingsError
+from corral.core.errors import SettingsError, excerpt
 
 _SWITCHABLE = {"greedy", "repair"}
 _OF_THE_OBJECTIVE = ("threshold", "resolution")
@@ -28,6 +29,7 @@ class Settings:
     max_event_bytes: int = 500_000
 
     def __post_init__(self) -> None:
+        _make_numbers_plain(self)
         for name in ("threshold", "alpha"):
             self._require(name, 0 < getattr(self, name) < 1, "between 0 and 1, both excluded")
         # Beyond these bounds an unlisted pair, or a perfect match, would round to no weight at all.
@@ -71,11 +73,25 @@ class Limits:
     max_depth: int = 64
 
     def __post_init__(self) -> None:
+        _make_numbers_plain(self)
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
             most = 500 if field.name == "max_depth" else 2**30  # the decoders recurse
             if not 1 <= value <= most:
                 raise SettingsError(f"{_flag(field.name)} is {value}; it must be between 1 and {most:,}")
+
+
+def _make_numbers_plain(settings: Settings | Limits) -> None:
+    """A Python caller may pass anything. numpy's numbers would round differently, and cannot be saved."""
+    for field in dataclasses.fields(settings):
+        value, whole = getattr(settings, field.name), field.type in (int, int | None)
+        if field.type is str or (value is None and field.default is None):
+            continue
+        if not isinstance(value, numbers.Integral if whole else numbers.Real):
+            expected = "a whole number" if whole else "a number"
+            raise SettingsError(f"{_flag(field.name)} is {excerpt(value)}; it must be {expected}")
+        plain: Any = int if whole else float
+        object.__setattr__(settings, field.name, plain(value))
 
 
 def _flag(name: str) -> str:
