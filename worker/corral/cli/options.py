@@ -8,6 +8,7 @@ import click
 
 from corral import algorithms
 from corral.core.settings import Limits, Settings
+from corral.formats.reading import INPUT_FORMATS, SCORE_SCALES, Reading
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -75,4 +76,28 @@ limit_options = group(
     max_id_bytes=flag(int, "The longest id, in UTF-8."),
     max_neighbors=flag(int, "The most neighbours in one message."),
     max_depth=flag(int, "The deepest nesting in a message."),
+)
+
+input_options = group(
+    "reading",
+    Reading,
+    Reading(),
+    input_format=flag(click.Choice(INPUT_FORMATS), "What INPUT is. Default: told from its content."),
+    encoding=flag(str, "Of text files with no byte-order mark. Default: UTF-8, or else cp1252 for tables."),
+    delimiter=flag(str, "Between the cells of a pair table: one character, or 'tab'.", metavar="CHAR"),
+    header_line=flag(click.IntRange(0, 1000), "The line that names the columns; 0 if none.", metavar="N"),
+    sheet=flag(str, "The sheet of an Excel workbook that holds the pairs.", metavar="NAME"),
+    left_column=flag(str, "One id of each pair: a column's name, or its number from 1.", metavar="COLUMN"),
+    right_column=flag(str, "The other id of each pair.", metavar="COLUMN"),
+    score_column=flag(str, "Each pair's score; 'none' gives every pair 1.", metavar="COLUMN"),
+    score_scale=flag(click.Choice(SCORE_SCALES), "Scores run from 0 to 1, from 0 to 100, or are log2 odds."),
+    left_source_column=flag(str, "The data set that the left id belongs to, or 'none'.", metavar="COLUMN"),
+    right_source_column=flag(str, "The data set that the right id belongs to, or 'none'.", metavar="COLUMN"),
+    two_tables=flag(
+        bool, "Left and right ids number different tables: 7 is left:7 or right:7.", is_flag=True
+    ),
+    vertices=flag(str, "For a pair table: every record's id, in order of arrival.", metavar="FILE"),
+    id_column=flag(str, "The ids in --vertices and --truth.", metavar="COLUMN"),
+    source_column=flag(str, "Their data set in --vertices and --truth, or 'none'.", metavar="COLUMN"),
+    entity_column=flag(str, "The true entity in --truth.", metavar="COLUMN"),
 )

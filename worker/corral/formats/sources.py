@@ -4,7 +4,7 @@ import gzip
 import sys
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from io import BufferedReader
@@ -14,6 +14,7 @@ from typing import cast
 from corral.core.errors import CorralError, MessageError, SettingsError
 from corral.core.messages import Message
 from corral.core.settings import Limits
+from corral.formats.reading import Reading
 from corral.formats.wire import Decoder, too_large
 
 
@@ -60,7 +61,12 @@ class JsonLines(Source):
 
 
 @contextmanager
-def open_source(path: str, limits: Limits) -> Iterator[Source]:
+def open_source(
+    path: str,
+    limits: Limits,
+    reading: Reading | None = None,
+    progress: Callable[[int, float | None], None] | None = None,
+) -> Iterator[Source]:
     """`path` may be `-` for standard input."""
     with ExitStack() as stack:
         if path == "-":
@@ -71,7 +77,7 @@ def open_source(path: str, limits: Limits) -> Iterator[Source]:
             except OSError as error:
                 raise SettingsError(f"cannot read {path}: {error.strerror}") from None
             size = Path(path).stat().st_size
-        file = disk
+        file = disk = disk if hasattr(disk, "peek") else BufferedReader(disk)
         if disk.peek(2).startswith(b"\x1f\x8b"):
             file = BufferedReader(gzip.GzipFile(fileobj=disk), 1 << 16)
         try:

@@ -1,0 +1,55 @@
+"""What a user can say about input files. Whatever is left unsaid is worked out from the file."""
+
+import codecs
+from dataclasses import dataclass
+
+from corral.core.errors import SettingsError, excerpt
+
+INPUT_FORMATS = ("jsonl", "json", "msgpack", "csv", "tsv", "edges", "pace", "parquet", "excel")
+SCORE_SCALES = ("probability", "percent", "match-weight")
+NO_COLUMN = "none"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A column is given by its name, or by its number from 1."""
+
+    input_format: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    header_line: int | None = None  # 0: there is no header
+    sheet: str | None = None
+    left_column: str | None = None
+    right_column: str | None = None
+    score_column: str | None = None
+    score_scale: str | None = None
+    left_source_column: str | None = None
+    right_source_column: str | None = None
+    two_tables: bool = False
+    vertices: str | None = None
+    id_column: str | None = None
+    source_column: str | None = None
+    entity_column: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.delimiter in ("tab", r"\t"):
+            object.__setattr__(self, "delimiter", "\t")
+        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
+            raise SettingsError(f"--delimiter is {excerpt(self.delimiter)}; give one character, or 'tab'")
+        if self.encoding is not None:
+            try:
+                "".encode(self.encoding)  # also refuses the codecs that are not for text
+                object.__setattr__(self, "encoding", codecs.lookup(self.encoding).name)
+            except (LookupError, ValueError):
+                raise SettingsError(
+                    f"--encoding {excerpt(self.encoding)} is not known; try utf-8, utf-16 or cp1252"
+                ) from None
+
+    def for_list(self) -> "Reading":
+        """What holds for --vertices and --truth, whose layout is their own."""
+        return Reading(
+            encoding=self.encoding,
+            id_column=self.id_column,
+            source_column=self.source_column,
+            entity_column=self.entity_column,
+        )
