@@ -1,12 +1,20 @@
 """`corral generate`."""
 
+import logging
 import sys
+from collections.abc import Iterable
 from contextlib import ExitStack
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from corral.cli.options import option
+from corral.cli.options import Decorator, option
+from corral.core.errors import SettingsError
+
+if TYPE_CHECKING:
+    from corral.core.messages import Message
+
+log = logging.getLogger(__name__)
 
 
 @click.group()
@@ -23,12 +31,42 @@ def generate() -> None:
 @option("--truth", metavar="FILE", help="Write each record's entity here, as CSV.")
 def planted(truth: str | None, **shape: Any) -> None:
     """Entities as a noisy matcher would score them; about five pairs a record by default."""
+    from corral.study.planted import Planted
+
+    _write(Planted(**shape), truth)
+
+
+def _hard_instance(name: str, help: str, *options: Decorator) -> None:
+    def write(truth: str | None, **shape: int) -> None:
+        from corral.study import hard
+
+        instance = getattr(hard, name.replace("-", "_"))(**shape)
+        _write(instance, truth)
+        log.info("the optimal cost is %s", f"{instance.optimal_cost:,}")
+
+    command = option("--truth", metavar="FILE", help="Write an optimal clustering here, as CSV.")(write)
+    for decorate in (*options, option("--vertices", type=int, default=600, help="How many in all.")):
+        command = decorate(command)
+    generate.command(name, help=help)(command)
+
+
+_hard_instance("clique", "All pairs match: the first input of the paper's upper bound.")
+_hard_instance("three-cliques", "Three cliques with left and right halves: its second input.")
+_hard_instance(
+    "two-cliques",
+    "Two cliques whose bridges come first: never splitting costs about n times the optimum.",
+    option("--bridges", type=int, default=1, help="Matches between the cliques, which is the optimal cost."),
+)
+_hard_instance("tight", "Two cliques in turns: Greedy gets about half of all pairs wrong.")
+
+
+def _write(stream: Iterable[tuple["Message", object]], truth: str | None) -> None:
     import msgspec
 
     from corral.formats.outputs import open_output
-    from corral.study.planted import Planted
 
-    stream = Planted(**shape)
+    if truth == "-":
+        raise SettingsError("--truth cannot be -: the messages go to standard output; name a file")
     with ExitStack() as stack:
         labels = stack.enter_context(open_output(truth)) if truth else None
         if labels:
