@@ -1,0 +1,226 @@
+openapi: 3.1.0
+info:
+  title: corral lookups
+  version: "1"
+  description: >-
+    What `corral worker --lookup HOST:PORT` serves. Every answer shows committed state only. The bearer token
+    is required if the worker has CORRAL_LOOKUP_TOKEN set, which it must to listen beyond loopback.
+  license: {name: MIT, identifier: MIT}
+security:
+  - token: []
+  - {}
+paths:
+  /v1/vertices/{id}:
+    get:
+      operationId: getVertex
+      summary: The cluster that a vertex is in
+      parameters:
+        - $ref: "#/components/parameters/VertexId"
+        - $ref: "#/components/parameters/Shard"
+      responses:
+        "200":
+          description: The vertex's place.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Vertex"}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "421": {$ref: "#/components/responses/Elsewhere"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+  /v1/vertices/{id}/explain:
+    get:
+      operationId: explainVertex
+      summary: Why a vertex is where it is
+      parameters:
+        - $ref: "#/components/parameters/VertexId"
+        - $ref: "#/components/parameters/Shard"
+        - name: limit
+          in: query
+          description: The most pairs in each list. Counts and weights always cover them all.
+          schema: {type: integer, minimum: 1, maximum: 1000, default: 50}
+      responses:
+        "200":
+          description: The pairs for and against its place, and the best other cluster.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Explanation"}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "421": {$ref: "#/components/responses/Elsewhere"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+  /v1/clusters/{id}:
+    get:
+      operationId: getCluster
+      summary: A page of a cluster's vertices
+      parameters:
+        - name: id
+          in: path
+          required: true
+          description: A cluster id from an event or a lookup. It names its shard.
+          schema: {type: string, examples: [c0.17]}
+        - name: limit
+          in: query
+          description: The most vertices on the page.
+          schema: {type: integer, minimum: 1, maximum: 10000, default: 1000}
+        - name: cursor
+          in: query
+          description: Where the page starts. Take it from `next`; it is no count of vertices.
+          schema: {type: integer, minimum: 0}
+      responses:
+        "200":
+          description: A vertex that is in the cluster from the first page to the last is on exactly one.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/ClusterPage"}
+        "308":
+          description: The id has retired, and the living cluster that took over is at Location.
+          headers:
+            Location:
+              schema: {type: string}
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Retired"}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "410":
+          description: The id has retired with no heir, or before the latest 1,000,000 that did so.
+          content: &error
+            application/json:
+              schema: {$ref: "#/components/schemas/Error"}
+        "421": {$ref: "#/components/responses/Elsewhere"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer}
+  parameters:
+    VertexId:
+      name: id
+      in: path
+      required: true
+      description: The vertex's id as percent-encoded UTF-8, with a slash as %2F.
+      schema: {type: string, minLength: 1}
+    Shard:
+      name: shard
+      in: query
+      description: Required under `--graph-per partition`, where it is the input partition.
+      schema: {type: integer, minimum: 0}
+  responses:
+    BadRequest:
+      description: A parameter is missing or out of range, or the id is not UTF-8.
+      content: *error
+    Unauthorized:
+      description: The token is missing or wrong.
+      content: *error
+    Forbidden:
+      description: The worker has no token, and the Host header is neither localhost nor a loopback address.
+      content: *error
+    NotFound:
+      description: The vertex has not arrived or was deleted, or there has been no such cluster.
+      content: *error
+    Elsewhere:
+      description: This worker does not own the shard.
+      content: *error
+    Unavailable:
+      description: The shard is being restored, a commit is taking long, or the worker owns no shard.
+      headers:
+        Retry-After:
+          schema: {type: integer}
+      content: *error
+  schemas:
+    Error:
+      type: object
+      required: [error]
+      properties:
+        error: {type: string}
+    NextSeq:
+      type: integer
+      description: The answer reflects exactly the shard's events with a lower `seq`.
+    Vertex:
+      type: object
+      required: [id, shard, cluster, size, next_seq]
+      properties:
+        id: {type: string}
+        shard: {type: integer}
+        cluster: {type: string}
+        size: {type: integer, minimum: 1, description: The cluster's size.}
+        next_seq: {$ref: "#/components/schemas/NextSeq"}
+    ClusterPage:
+      type: object
+      required: [cluster, shard, size, vertices, next, next_seq]
+      properties:
+        cluster: {type: string}
+        shard: {type: integer}
+        size: {type: integer, minimum: 1, description: Of the whole cluster.}
+        vertices: {type: array, items: {type: string}}
+        next: {type: [string, "null"], description: The path of the next page; null on the last.}
+        next_seq: {$ref: "#/components/schemas/NextSeq"}
+    Retired:
+      type: object
+      required: [cluster, heir]
+      properties:
+        cluster: {type: string}
+        heir: {type: string}
+    Pairs:
+      type: object
+      required: [count, weight, pairs]
+      properties:
+        count: {type: integer}
+        weight: {type: number}
+        pairs:
+          type: array
+          description: The heaviest first, and on a tie the earlier arrival.
+          items:
+            type: object
+            required: [id, cluster, score, weight]
+            properties:
+              id: {type: string}
+              cluster: {type: string}
+              score: {type: number, description: The shortest decimal that gives the stored weight.}
+              weight: {type: number}
+    Explanation:
+      allOf:
+        - $ref: "#/components/schemas/Vertex"
+      required:
+        [algorithm, threshold, resolution, attachment, holding, opposing, unlisted, pulling, runner_up, margin,
+         held_pairs]
+      properties:
+        algorithm: {type: string}
+        threshold: {type: number}
+        resolution: {type: number}
+        attachment:
+          type: number
+          description: The weights of holding, opposing and unlisted together; what standing alone would cost.
+        holding:
+          $ref: "#/components/schemas/Pairs"
+          description: Matches inside its cluster.
+        opposing:
+          $ref: "#/components/schemas/Pairs"
+          description: Pairs inside its cluster that scored below the threshold.
+        unlisted:
+          type: object
+          description: Pairs inside its cluster that were never scored, or scored 0.
+          required: [count, weight]
+          properties:
+            count: {type: integer}
+            weight: {type: number}
+        pulling:
+          $ref: "#/components/schemas/Pairs"
+          description: Matches in other clusters.
+        runner_up:
+          type: [object, "null"]
+          description: Of the other clusters that it has a pair with, the one it would be most attached to.
+          required: [cluster, size, attachment]
+          properties:
+            cluster: {type: string}
+            size: {type: integer}
+            attachment: {type: number}
+        margin:
+          type: number
+          description: By how much the cost would rise if it moved to the runner-up or, with none, stood alone.
+        held_pairs: {type: integer, description: Its pairs with ids that have not arrived.}

@@ -1,0 +1,113 @@
+"""`corral explain`."""
+
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from corral.cli.options import option
+from corral.core.errors import CorralError, SettingsError, excerpt
+
+_SECTIONS = {
+    "holding": "Holding it there",
+    "opposing": "Scored against it there",
+    "pulling": "Pulling it out",
+}
+
+
+@click.command()
+@click.argument("id")
+@option("--state", metavar="DIR|URL", help="Read the newest snapshot here.")
+@option("--url", metavar="URL", help="Ask a worker at its --lookup address, with CORRAL_LOOKUP_TOKEN if set.")
+@option("--shard", type=click.IntRange(0), help="The vertex's shard, under --graph-per partition.")
+@option("--limit", type=click.IntRange(1, 1000), default=10, help="The most pairs to list of each kind.")
+@option("--json", "as_json", is_flag=True, help="Write JSON, as the lookup server does.")
+def explain(
+    id: str, state: str | None, url: str | None, shard: int | None, limit: int, as_json: bool
+) -> None:
+    """Show why a vertex is in its cluster, and where else it might be."""
+    from corral.core.messages import to_id
+    from corral.core.settings import Limits
+
+    name = to_id(id, "ID", Limits(max_id_bytes=2**30))
+    if state and url:  # as beside a worker, whose CORRAL_STATE is set: a flag outranks a variable
+        source = click.get_current_context().get_parameter_source
+        state = state if source("state") is ParameterSource.COMMANDLINE else None
+        url = url if source("url") is ParameterSource.COMMANDLINE else None
+    if state and not url:
+        explanation = _from_state(state, name, shard, limit)
+    elif url and not state:
+        from corral.serve.lookup_client import fetch_explanation
+
+        explanation = fetch_explanation(url, name, shard, limit, os.environ.get("CORRAL_LOOKUP_TOKEN"))
+    else:
+        raise SettingsError("give one of --state, for a snapshot, and --url, for a running worker")
+
+    if as_json:
+        from corral.formats.outputs import write_json
+
+        write_json(sys.stdout.buffer, explanation)
+    else:
+        click.echo("\n".join(_describe(explanation)))
+
+
+def _from_state(location: str, name: str, shard: int | None, limit: int) -> dict[str, Any]:
+    from corral.formats import saved
+    from corral.formats.store import open_store
+    from corral.serve import explanation
+
+    store = open_store(location)
+    engines = (snapshot.restore() for _, snapshot in saved.newest(store, shard))
+    found = [explanation.explain(e, e.graph.slots[name], limit) for e in engines if name in e.graph.slots]
+    if not found:
+        raise CorralError(f"{store.location} has no vertex {excerpt(name)}")
+    if len(found) > 1:
+        shards = ", ".join(map(str, sorted(one["shard"] for one in found)))
+        raise SettingsError(f"shards {shards} each have a vertex {excerpt(name)}; choose one with --shard")
+    return found[0]
+
+
+def _describe(explanation: Mapping[str, Any]) -> Iterator[str]:
+    """Ids are quoted and escaped, so that none can pass for a line of ours or steer the terminal."""
+    name, size, margin = explanation["id"], explanation["size"], explanation["margin"]
+    if size == 1:
+        yield f"{name!r} is alone in {explanation['cluster']}."
+    else:
+        yield (
+            f"{name!r} is in {explanation['cluster']} (size {size:,}), "
+            f"attached with weight {_signed(explanation['attachment'])}."
+        )
+    for key, title in _SECTIONS.items():
+        count, pairs = explanation[key]["count"], explanation[key]["pairs"]
+        if count:
+            yield f"\n{title}: {_pairs(count)}, weight {_signed(explanation[key]['weight'])}"
+        for pair in pairs:
+            where = f" in {pair['cluster']}" if key == "pulling" else ""
+            yield f"  {_signed(pair['weight']):>9}  score {pair['score']:<7g} {pair['id']!r}{where}"
+        if count > len(pairs):
+            yield f"  and {count - len(pairs):,} more (--limit)"
+    yield ""
+    if (unlisted := explanation["unlisted"])["count"]:
+        yield f"Never scored there: {_pairs(unlisted['count'])}, weight {_signed(unlisted['weight'])}"
+    if explanation["held_pairs"]:
+        yield f"Held for ids that have not arrived: {_pairs(explanation['held_pairs'])}"
+    if rival := explanation["runner_up"]:
+        yield (
+            f"Runner-up: {rival['cluster']} (size {rival['size']:,}), weight {_signed(rival['attachment'])}. "
+            f"Margin: {_signed(margin)}."
+        )
+    else:
+        yield "No runner-up: it has no pair with another cluster."
+    if min(margin, explanation["attachment"]) < 0:
+        yield "Moving it would lower the cost; --algorithm repair makes such moves near each new message."
+
+
+def _signed(weight: float) -> str:
+    return f"{weight:+,.6f}".rstrip("0").rstrip(".")
+
+
+def _pairs(count: int) -> str:
+    return f"{count:,} pair{'' if count == 1 else 's'}"

@@ -1,0 +1,178 @@
+"""The answers of `--lookup`, as a WSGI application. schemas/openapi.yaml describes them."""
+
+import hmac
+import ipaddress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+from urllib.parse import unquote_to_bytes, urlsplit
+
+import falcon
+import numpy as np
+from falcon import HTTPError, Request, Response
+
+from corral.core.clustering import Clustering
+from corral.core.engine import Engine
+from corral.core.errors import excerpt
+from corral.core.events import cluster_id, parse_cluster_id
+from corral.serve.explanation import explain, locate
+from corral.stream.gate import Gate, Unavailable
+
+Gates = Callable[[], Mapping[int, Gate]]
+
+PAGE_DEFAULT, PAGE_MOST = 1_000, 10_000
+PAIRS_DEFAULT, PAIRS_MOST = 50, 1_000
+_LISTED_WHOLE = 10_000  # up to this size, reading a whole cluster is quicker than searching the labels
+_SCAN_LABELS = 1 << 16
+
+
+def application(token: str | None, gates: Gates, per_partition: bool) -> falcon.App[Request, Response]:
+    app = falcon.App(middleware=[_Door(token)])
+    app.req_options.keep_blank_qs_values = True
+    lookups = _Lookups(gates, per_partition)
+    app.add_route("/v1/vertices/{path:path}", lookups, suffix="vertex")
+    app.add_route("/v1/clusters/{name}", lookups, suffix="cluster")
+    app.set_error_serializer(_write_error)
+    return app
+
+
+def is_loopback(address: str) -> bool:
+    try:
+        return ipaddress.ip_address(address).is_loopback
+    except ValueError:
+        return False
+
+
+class _Door:
+    """What every request passes before it is routed."""
+
+    def __init__(self, token: str | None) -> None:
+        self._token = token
+
+    def process_request(self, request: Request, response: Response) -> None:
+        response.set_headers({"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"})
+        if self._token:
+            scheme, _, given = (request.auth or "").partition(" ")
+            matches = hmac.compare_digest(given.strip().encode(), self._token.encode())
+            if scheme.lower() != "bearer" or not matches:
+                advice = "send the worker's CORRAL_LOOKUP_TOKEN as 'Authorization: Bearer TOKEN'"
+                raise falcon.HTTPUnauthorized(description=advice, challenges=["Bearer"])
+        elif not _names_this_machine(request.get_header("Host") or "localhost"):
+            # A web page can point its own name at 127.0.0.1, and would then be allowed to read the answers.
+            advice = "without CORRAL_LOOKUP_TOKEN, the Host must be localhost or a loopback address"
+            raise falcon.HTTPForbidden(description=advice)
+        # WSGI's path is already decoded, which loses the difference between / and %2F.
+        request.path = urlsplit(request.env["REQUEST_URI"]).path
+
+
+class _Lookups:
+    def __init__(self, gates: Gates, per_partition: bool) -> None:
+        self._gates = gates
+        self._per_partition = per_partition
+
+    def on_get_vertex(self, request: Request, response: Response, path: str) -> None:
+        encoded = path.removesuffix("/explain")
+        try:
+            name = unquote_to_bytes(encoded.encode("latin-1")).decode()
+        except UnicodeError:
+            raise falcon.HTTPBadRequest(description="the id is not percent-encoded UTF-8") from None
+        shard = _number(request, "shard", 0, 2**31 - 1)
+        if shard is None and self._per_partition:
+            raise falcon.HTTPBadRequest(description="an id is unique only in its shard here; add ?shard=N")
+        limit = _number(request, "limit", 1, PAIRS_MOST) or PAIRS_DEFAULT
+        with self._reading(shard or 0) as engine:
+            vertex = engine.graph.slots.get(name)
+            if vertex is None:
+                raise falcon.HTTPNotFound(description=f"shard {engine.shard} has no vertex {excerpt(name)}")
+            response.media = locate(engine, vertex) if encoded == path else explain(engine, vertex, limit)
+
+    def on_get_cluster(self, request: Request, response: Response, name: str) -> None:
+        parsed = parse_cluster_id(unquote_to_bytes(name).decode(errors="replace"))
+        if parsed is None:
+            raise falcon.HTTPNotFound(description=f"{excerpt(name)} is not a cluster id, such as c0.17")
+        shard, cluster = parsed
+        name = cluster_id(shard, cluster)
+        limit = _number(request, "limit", 1, PAGE_MOST)
+        cursor = _number(request, "cursor", 0, 2**31 - 1) or 0
+        with self._reading(shard) as engine:
+            if cluster >= engine.clustering.clusters_born:
+                raise falcon.HTTPNotFound(description=f"there has been no cluster {name}")
+            heir = engine.heirs.find(cluster)
+            if heir is None:
+                reason = "its vertices were deleted, or it is too old for its heir to be remembered"
+                raise falcon.HTTPGone(description=f"{name} has retired: {reason}")
+            if heir == cluster:
+                response.media = _page(engine, cluster, cursor, limit or PAGE_DEFAULT)
+                return
+        # No cursor is passed on: the heir's earlier pages have not been seen.
+        response.status = falcon.HTTP_PERMANENT_REDIRECT
+        response.location = f"/v1/clusters/{cluster_id(shard, heir)}" + (f"?limit={limit}" if limit else "")
+        response.media = {"cluster": name, "heir": cluster_id(shard, heir)}
+
+    on_head_vertex, on_head_cluster = on_get_vertex, on_get_cluster
+
+    @contextmanager
+    def _reading(self, shard: int) -> Iterator[Engine]:
+        if shard and not self._per_partition:
+            raise falcon.HTTPNotFound(description=f"there is no shard {shard}: the whole topic is shard 0")
+        gates = dict(self._gates())
+        if gates and shard not in gates:
+            served = ", ".join(map(str, sorted(gates)))
+            raise HTTPError(421, description=f"shard {shard} is not served here; this worker has {served}")
+        try:
+            if not gates:
+                raise Unavailable("this worker owns no shard at present")
+            with gates[shard].reading() as engine:
+                yield engine
+        except Unavailable as error:
+            raise falcon.HTTPServiceUnavailable(description=str(error), retry_after=1) from None
+
+
+def _page(engine: Engine, cluster: int, cursor: int, limit: int) -> dict[str, Any]:
+    """Pages go by slot, which a vertex keeps for life, so a cursor survives changes and restarts."""
+    vertices = _members_from(engine.clustering, cluster, cursor, limit + 1)
+    name = cluster_id(engine.shard, cluster)
+    more = len(vertices) > limit
+    return {
+        "cluster": name,
+        "shard": engine.shard,
+        "size": engine.clustering.sizes[cluster],
+        "vertices": [engine.graph.ids[vertex] for vertex in vertices[:limit]],
+        "next": f"/v1/clusters/{name}?limit={limit}&cursor={vertices[limit]}" if more else None,
+        "next_seq": engine.seq,
+    }
+
+
+def _members_from(clustering: Clustering, cluster: int, first: int, count: int) -> list[int]:
+    if clustering.sizes[cluster] <= _LISTED_WHOLE:
+        return sorted(vertex for vertex in clustering.members(cluster) if vertex >= first)[:count]
+    found: list[int] = []
+    for start in range(first, len(clustering.labels), _SCAN_LABELS):
+        labels = np.frombuffer(clustering.labels[start : start + _SCAN_LABELS], np.int64)
+        found += (np.flatnonzero(labels == cluster)[: count - len(found)] + start).tolist()
+        if len(found) == count:
+            break
+    return found
+
+
+def _number(request: Request, name: str, least: int, most: int) -> int | None:
+    text = request.get_param(name)
+    if text is None:
+        return None
+    if not (text.isascii() and text.isdecimal() and len(text) < 12 and least <= int(text) <= most):
+        problem = f"{name} is {excerpt(text)}; it must be a whole number from {least} to {most}"
+        raise falcon.HTTPBadRequest(description=problem)
+    return int(text)
+
+
+def _names_this_machine(host_header: str) -> bool:
+    try:
+        host = urlsplit(f"//{host_header}").hostname or ""
+    except ValueError:
+        return False
+    return host == "localhost" or is_loopback(host)
+
+
+def _write_error(request: Request, response: Response, error: HTTPError) -> None:
+    standard = {404: "no such path; see /v1/vertices/{id} and /v1/clusters/{id}", 405: "only GET is served"}
+    response.media = {"error": error.description or standard.get(error.status_code, error.title)}
