@@ -9,7 +9,7 @@ after an arrival only clusters that gain with the new vertex itself can join the
 """
 
 import heapq
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from corral.core.algorithm import ALONE, Algorithm, Change, Kind
@@ -55,40 +55,54 @@ class Greedy(Algorithm):
 def only_merge(clustering: Clustering, pulls: dict[int, int]) -> int | None:
     """The cluster that an arriving vertex joins, ALONE if none, or None if a second merge would follow."""
     sizes, repulsion = clustering.sizes, clustering.repulsion
-    gainful = []
+    best = ALONE
     for cluster, pull in pulls.items():
-        size = sizes[cluster]
-        if pull > repulsion * size:
-            gainful.append((pull - repulsion * size, size, -cluster))
-    if len(gainful) < 2:
-        return -gainful[0][2] if gainful else ALONE
-    gainful.sort()
-    _, best_size, best = gainful.pop()
-    links = clustering.links(-best)
-    for gain, size, cluster in gainful:
-        if gain + links.get(-cluster, 0) > repulsion * size * best_size:
-            return None
-    return -best
+        if pull > repulsion * sizes[cluster]:
+            if best != ALONE:
+                gains = _gains_alone(clustering, pulls)
+                best = _best(clustering, gains)
+                return None if _gains_with(clustering, gains, best) else best
+            best = cluster
+    return best
 
 
 def merge_after(clustering: Clustering, change: Change) -> None:
     """Make every merge that a change has made gainful."""
-    sizes, home = clustering.sizes, clustering.labels[change.vertex]
+    home = clustering.labels[change.vertex]
     if change.kind is Kind.ARRIVED:
-        links = clustering.links(home)
-        among = {cluster for cluster, pull in links.items() if pull > clustering.repulsion * sizes[cluster]}
-        merge_while_gainful(clustering, [home], among)
+        gains = _gains_alone(clustering, clustering.links(home))
+        while gains:
+            best = _best(clustering, gains)
+            gains = _gains_with(clustering, gains, best)
+            home = clustering.merge(home, best)
     else:
-        merge_while_gainful(clustering, {home, change.former} & sizes.keys())
+        merge_while_gainful(clustering, {home, change.former} & clustering.sizes.keys())
 
 
-def merge_while_gainful(
-    clustering: Clustering, touched: Iterable[int], among: Collection[int] | None = None
-) -> None:
-    """Highest gain first; on a tie, the larger cluster, then the older.
+def _gains_alone(clustering: Clustering, pulls: dict[int, int]) -> dict[int, int]:
+    """The clusters that gain by merging with a vertex on its own, and by how much."""
+    sizes, repulsion = clustering.sizes, clustering.repulsion
+    return {
+        cluster: gain for cluster, pull in pulls.items() if (gain := pull - repulsion * sizes[cluster]) > 0
+    }
 
-    Every gainful pair must include a `touched` cluster. `among`, if given, holds all possible partners.
-    """
+
+def _best(clustering: Clustering, gains: dict[int, int]) -> int:
+    """Highest gain first; on a tie, the larger cluster, then the older."""
+    return max(gains, key=lambda cluster: (gains[cluster], clustering.sizes[cluster], -cluster))
+
+
+def _gains_with(clustering: Clustering, gains: dict[int, int], joined: int) -> dict[int, int]:
+    """Those that still gain once the vertex's cluster has taken in `joined`."""
+    return {
+        cluster: total
+        for cluster, gain in gains.items()
+        if cluster != joined and (total := gain + clustering.gain(joined, cluster)) > 0
+    }
+
+
+def merge_while_gainful(clustering: Clustering, touched: Iterable[int]) -> None:
+    """In the order of `_best`. Every gainful pair must include a `touched` cluster."""
     sizes, repulsion = clustering.sizes, clustering.repulsion
     queue: list[tuple[int, int, int, int, int]] = []
 
@@ -97,9 +111,9 @@ def merge_while_gainful(
         return -larger, -smaller, min(one, other), max(one, other)
 
     def offer(cluster: int) -> None:
-        links, push = clustering.links(cluster), repulsion * sizes[cluster]
-        for other in links if among is None else links.keys() & among:
-            if (gain := links[other] - push * sizes[other]) > 0:
+        push = repulsion * sizes[cluster]
+        for other, pull in clustering.links(cluster).items():
+            if (gain := pull - push * sizes[other]) > 0:
                 heapq.heappush(queue, (-gain, *rank(cluster, other)))
 
     for cluster in touched:

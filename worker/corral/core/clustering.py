@@ -88,6 +88,13 @@ class Clustering:
                 self._links[cluster] = links
         return links
 
+    def gain(self, one: int, other: int) -> int:
+        """By how much merging two clusters would lower the cost."""
+        sizes, kept = self.sizes, self._links
+        if one not in kept and (other in kept or sizes[other] < sizes[one]):
+            one, other = other, one  # scan the smaller, or neither
+        return self.links(one).get(other, 0) - self.repulsion * sizes[one] * sizes[other]
+
     def fresh(self) -> int:
         """The number of a provisional cluster, which exists once something is moved into it."""
         self._provisional += 1

@@ -64,13 +64,38 @@ def settle(clustering: Clustering, arrived: int, shard: int, max_bytes: int) -> 
 
     `arrived` is the vertex that the message brought, or NOWHERE.
     """
-    origins, labels = clustering.origins, clustering.labels
+    origins = clustering.origins
     origins.pop(arrived, None)
+    home = NOWHERE if arrived == NOWHERE else clustering.labels[arrived]
+    steps = _plain_merge(clustering, arrived, home, shard, max_bytes) if origins else []
+    steps = steps or _any_change(clustering, arrived, home, shard, max_bytes)
+    origins.clear()
+    return steps
+
+
+def _plain_merge(clustering: Clustering, arrived: int, home: int, shard: int, max_bytes: int) -> list[Step]:
+    """The usual change, done quickly: the arrival's cluster took in smaller ones whole. Otherwise nothing."""
+    origins, labels, sizes = clustering.origins, clustering.labels, clustering.sizes
+    taken: dict[int, int] = {}
+    for vertex, old in origins.items():
+        if labels[vertex] != home or old in sizes:
+            return []
+        taken[old] = taken.get(old, 0) + 1
+    own = sizes[home] - len(origins) - 1
+    if any((size, home) > (own, old) for old, size in taken.items()):
+        return []
+    name = clustering.graph.ids[arrived]
+    if 6 * len(name) + 3 + (len(cluster_id(shard, max(taken))) + 3) * len(taken) > max_bytes:
+        return []  # it may have to be cut; JSON writes a character in at most six bytes
+    return [Step("merge", home, [name], sizes[home], sorted(taken))]
+
+
+def _any_change(clustering: Clustering, arrived: int, home: int, shard: int, max_bytes: int) -> list[Step]:
+    origins, labels = clustering.origins, clustering.labels
     moved: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
     for vertex, old in origins.items():
         if old != labels[vertex]:
             moved[old, labels[vertex]].append(vertex)
-    home = NOWHERE if arrived == NOWHERE else labels[arrived]
 
     overlaps = _overlaps(clustering, moved, home)
     numbers = _numbers(clustering, overlaps, home)
@@ -115,7 +140,6 @@ def settle(clustering: Clustering, arrived: int, shard: int, max_bytes: int) -> 
             arriving = []
 
     _renumber(clustering, numbers)
-    origins.clear()
     return steps
 
 

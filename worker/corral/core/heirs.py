@@ -2,8 +2,7 @@
 
 from array import array
 from collections.abc import Container
-
-import numpy as np
+from itertools import compress
 
 REMEMBERED = 1_000_000
 
@@ -28,6 +27,8 @@ class Heirs:
 
     def find(self, cluster: int) -> int | None:
         """The living cluster that took over from a retired one, if it is still known."""
+        import numpy as np  # here, because importing it takes longer than clustering a small file
+
         while cluster not in self._living:
             found = np.flatnonzero(np.frombuffer(self.retired, np.int64) == cluster)
             if not len(found) or self.ordinals[found[0]] < self.total - self._remembered:
@@ -39,17 +40,15 @@ class Heirs:
         """Now and then, forget what `find` would no longer return, so that memory follows the living."""
         if len(self.retired) <= self._prune_at:
             return
-        retired, heirs, ordinals = (np.array(column) for column in (self.retired, self.heirs, self.ordinals))
-        order = np.argsort(retired)
-        while True:  # every round halves the chains of heirs that have retired in turn
-            at = order[np.minimum(np.searchsorted(retired, heirs, sorter=order), len(order) - 1)]
-            chained = retired[at] == heirs
-            if not chained.any():
-                break
-            heirs[chained] = heirs[at[chained]]
-        keep = np.fromiter(map(self._living.__contains__, heirs.tolist()), bool, len(heirs))
-        keep &= ordinals >= self.total - self._remembered
+        living, oldest = self._living, self.total - self._remembered
+        gone = {heir: heir for heir in self.heirs if heir not in living}  # and who took over from each
+        keep = bytearray(len(self.retired))
+        for at in reversed(range(len(keep))):  # an heir retires later than those that it took in
+            heir = self.heirs[at] = gone.get(self.heirs[at], self.heirs[at])
+            if self.retired[at] in gone:
+                gone[self.retired[at]] = heir
+            keep[at] = heir not in gone and self.ordinals[at] >= oldest
         self.retired, self.heirs, self.ordinals = (
-            array("q", column[keep].tobytes()) for column in (retired, heirs, ordinals)
+            array("q", compress(column, keep)) for column in (self.retired, self.heirs, self.ordinals)
         )
         self._prune_at = 2 * len(self.retired) + 256

@@ -4,8 +4,6 @@ from array import array
 from collections.abc import Hashable
 from typing import Generic, TypeVar
 
-import numpy as np
-
 Key = TypeVar("Key", bound=Hashable)
 
 
@@ -49,6 +47,8 @@ class Rings(Generic[Key]):
 
     def load(self: "Rings[int]", keys: "array[int]") -> list[int]:
         """Add every slot whose key is 0 or more; return the rings' lengths in the order of `first`."""
+        import numpy as np  # here, because importing it takes longer than clustering a small file
+
         by_slot = np.array(keys, np.int64)
         order = np.argsort(by_slot).astype(np.int32)[np.count_nonzero(by_slot < 0) :]
         starts = np.flatnonzero(np.diff(by_slot[order], prepend=-1))
