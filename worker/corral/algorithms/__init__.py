@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 # Named rather than imported, so that listing them in --help costs nothing.
 _CLASSES = {
     "greedy": "Greedy",
+    "dense": "Dense",
+    "mixed": "Mixed",
     "repair": "Repair",
 }
 NAMES = tuple(_CLASSES)

@@ -6,6 +6,7 @@ order of a message's neighbours or on a restart. A clustering is an array with a
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Self
 
 import numpy as np
@@ -116,3 +117,14 @@ class Problem:
                     size, numbers[self.left[own]], numbers[self.right[own]], self.pulls[own], self.repulsion
                 ),
             )
+
+    def conflict_triangle(self) -> list[int]:
+        """A vertex and two of its matches whose own pair is negative; empty if there is none."""
+        for vertices, component in self.conflicted(self.components()):
+            neighbors = component.neighbors()
+            for centre, row in enumerate(neighbors):
+                matches = [neighbor for neighbor, pull in row.items() if pull > self.repulsion]
+                for one, other in combinations(matches, 2):
+                    if neighbors[one].get(other, 0) < self.repulsion:
+                        return [int(vertices[vertex]) for vertex in (centre, one, other)]
+        return []
