@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from corral.cli import cluster, explain, generate, logs, state
+from corral.cli import cluster, explain, generate, logs, publish, state, worker
 from corral.core.errors import CorralError, SettingsError
 
 log = logging.getLogger(__name__)
@@ -37,4 +37,6 @@ def main() -> None:
 main.add_command(cluster.cluster)
 main.add_command(explain.explain)
 main.add_command(generate.generate)
+main.add_command(publish.publish)
 main.add_command(state.state)
+main.add_command(worker.worker)

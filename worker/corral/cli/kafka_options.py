@@ -1,0 +1,32 @@
+"""Flags of the commands that talk to Kafka."""
+
+from typing import Any
+
+import click
+
+from corral.cli.options import Command, option
+from corral.stream import clients
+
+
+class Address(click.ParamType):  # type: ignore[type-arg]
+    name = "HOST:PORT"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[str, int]:
+        host, colon, port = value.rpartition(":")
+        if not (colon and port.isdecimal() and len(port) < 6 and int(port) < 1 << 16):
+            self.fail(f"{value!r} is not HOST:PORT, such as 127.0.0.1:9464", param, ctx)
+        return host.strip("[]"), int(port)
+
+
+def connection_options(command: Command) -> Command:
+    for decorate in (
+        option("--kafka-config", metavar="FILE", help="A .properties file, for TLS and SASL."),
+        option(
+            "--client", type=click.Choice(clients.NAMES), default=clients.NAMES[0], help="The Kafka client."
+        ),
+        option("--brokers", metavar="HOST:PORT,...", help="Default: bootstrap.servers in --kafka-config."),
+    ):
+        command = decorate(command)
+    return command

@@ -1,0 +1,59 @@
+"""`corral publish`."""
+
+import logging
+from contextlib import closing
+from typing import Any
+
+import click
+
+from corral.cli.kafka_options import connection_options
+from corral.cli.options import input_options, limit_options, option
+from corral.cli.progress import progress_bar
+from corral.core.errors import SettingsError
+from corral.core.settings import Limits
+from corral.formats.reading import Reading
+
+log = logging.getLogger(__name__)
+
+
+@click.command()
+@click.argument("input")
+@option("--topic", required=True, help="It is created if it is missing.")
+@connection_options
+@option("--key", help="Key every message with this, such as a tenant, and let the key pick the partition.")
+@option("--key-field", metavar="FIELD", help="Likewise, with each message's value of this field.")
+@option("--partition", type=click.IntRange(0), help="Default: by the key if one is chosen, else 0.")
+@option("--partitions", type=click.IntRange(1), default=1, help="How many a new topic gets.")
+@option("--rate", type=click.FloatRange(0, min_open=True), help="At most this many messages a second.")
+@input_options
+@limit_options
+def publish(
+    input: str,
+    topic: str,
+    brokers: str | None,
+    client: str,
+    kafka_config: str | None,
+    reading: Reading,
+    limits: Limits,
+    **routing: Any,
+) -> None:
+    """Send a file's messages, in order, to a topic. INPUT is any file that `corral cluster` reads."""
+    from corral.formats.sources import open_source
+    from corral.stream import clients
+    from corral.stream import publish as publishing
+    from corral.stream.clients import properties
+    from corral.stream.plan import check_topic_name
+
+    check_topic_name("--topic", topic)
+    if routing["key"] and routing["key_field"]:
+        raise SettingsError("give --key or --key-field, not both")
+    config = properties.load(kafka_config, brokers)
+    with (
+        closing(clients.connect(client, config)) as broker,
+        progress_bar("publishing") as progress,
+        open_source(input, limits, reading, progress) as source,
+    ):
+        sent, bad = publishing.publish(broker, source, topic, publishing.Routing(**routing), limits, progress)
+    log.info(
+        "sent %s messages to %s%s", f"{sent:,}", topic, f"; {bad:,} of them are not valid" if bad else ""
+    )

@@ -1,0 +1,127 @@
+"""`corral worker`."""
+
+import gc
+import logging
+import os
+import signal
+from contextlib import ExitStack, closing
+from typing import Any
+
+import click
+
+from corral.cli import logs
+from corral.cli import summary as summaries
+from corral.cli.kafka_options import Address, connection_options
+from corral.cli.options import limit_options, option, settings_options
+from corral.core.errors import SettingsError
+from corral.stream.plan import Plan
+
+log = logging.getLogger(__name__)
+
+# A batch keeps tens of thousands of small objects alive, which the default of 700 would walk again and again.
+_ALLOCATIONS_PER_COLLECTION = 100_000
+
+
+@click.command()
+@connection_options
+@option("--input-topic", required=True, help="Where the messages are.")
+@option("--app-id", default=Plan.app_id, help="Names the application's groups and topics.")
+@option("--output-topic", default="", help="For events. Default: APP.events.")
+@option("--dead-letter-topic", default="", help="For rejected messages. Default: APP.dead-letters.")
+@option("--assignments-topic", help="Keep each vertex's cluster in this compacted topic.")
+@option(
+    "--output-format", type=click.Choice(["json", "msgpack"]), default=Plan.output_format, help="Of events."
+)
+@option(
+    "--graph-per",
+    type=click.Choice(["topic", "partition"]),
+    default=Plan.graph_per,
+    help="One graph for the input topic, or one for each of its partitions.",
+)
+@option("--state", metavar="DIR|URL", help="A folder or s3:// URL for snapshots, which shorten a restart.")
+@option(
+    "--snapshot-interval",
+    type=click.FloatRange(0),
+    default=Plan.snapshot_interval,
+    metavar="SECONDS",
+    help="Between snapshots.",
+)
+@option("--keep-snapshots", type=click.IntRange(1), default=Plan.keep_snapshots, help="For each shard.")
+@option("--trim-journal", is_flag=True, help="Delete the journal behind the oldest snapshot in s3:// state.")
+@option(
+    "--session-timeout",
+    type=click.FloatRange(1, 300),
+    metavar="SECONDS",
+    help=f"How long a silent worker keeps its shards. Default: {Plan.session_timeout}.",
+)
+@option(
+    "--member-id", help="A name of this worker's own; back within the session timeout, it keeps its shards."
+)
+@option("--http", type=Address(), default="127.0.0.1:9464", help="Serve /metrics, /healthz and /readyz.")
+@option("--lookup", type=Address(), help="Serve lookups. Beyond loopback it needs CORRAL_LOOKUP_TOKEN.")
+@option(
+    "--exit-when-caught-up", is_flag=True, help="Exit once the input that is there now has been committed."
+)
+@option("--summary", metavar="FILE", help="Write the summary at exit, as JSON.")
+@option("--log-format", type=click.Choice(["json", "text"]), default="json", help="Of standard error.")
+@option("--log-level", type=click.Choice(logs.LEVELS), default="info", help="The least that is logged.")
+@settings_options
+@limit_options
+def worker(
+    brokers: str | None,
+    client: str,
+    kafka_config: str | None,
+    state: str | None,
+    http: tuple[str, int],
+    lookup: tuple[str, int] | None,
+    summary: str | None,
+    log_format: str,
+    log_level: str,
+    **asked: Any,
+) -> None:
+    """Cluster a Kafka topic, exactly once. SIGTERM commits, takes a snapshot and exits."""
+    logs.configure(log_format, log_level)
+    stops: list[int] = []
+
+    def stop(number: int, _: object) -> None:
+        stops.append(number)
+        signal.signal(number, signal.SIG_DFL)  # a second one does not wait, and loses nothing either
+
+    for number in signal.SIGTERM, signal.SIGINT:
+        signal.signal(number, stop)
+
+    from corral.formats import outputs
+    from corral.formats.store import open_store
+    from corral.serve.health import serve_health
+    from corral.stream import clients
+    from corral.stream.clients import properties
+    from corral.stream.worker import Worker
+
+    config = properties.load(kafka_config, brokers, reader_group=asked["app_id"])
+    asked["session_timeout"] = asked["session_timeout"] or config.session_timeout_s or Plan.session_timeout
+    asked["member_id"] = asked["member_id"] or config.instance_id
+    plan, store = Plan(**asked), open_store(state) if state else None
+    if plan.trim_journal and not (store and store.shared):
+        raise SettingsError(
+            "--trim-journal needs --state s3://...: a lost folder would take the state with it"
+        )
+    if store is None:
+        log.info("there is no --state, so every start reads the whole journal")
+
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    with ExitStack() as stack:
+        summary_file = stack.enter_context(outputs.open_output(summary)) if summary else None
+        broker = stack.enter_context(closing(clients.connect(client, config)))
+        running = Worker(broker, plan, store, asked_to_stop=lambda: bool(stops))
+        if lookup:
+            from corral.serve.lookup import serve_lookup
+
+            token, per_partition = os.environ.get("CORRAL_LOOKUP_TOKEN"), plan.graph_per == "partition"
+            port = stack.enter_context(serve_lookup(*lookup, token, running.gates, per_partition))
+            log.info("serving lookups on %s:%d", lookup[0], port, extra={"lookup_port": port})
+        port = stack.enter_context(serve_health(*http, running, client))
+        log.info("serving metrics on %s:%d", http[0], port, extra={"http_port": port})
+        running.run()
+        if summary_file:
+            outputs.write_json(summary_file, running.summary())
+    summaries.report(running.summary())

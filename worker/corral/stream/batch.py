@@ -1,0 +1,124 @@
+"""One transaction's worth of work: input records applied in memory, and the records that they lead to."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import repeat
+from operator import itemgetter
+
+import msgspec
+from kafka.partitioner.default import murmur2
+
+from corral.core.engine import Engine
+from corral.core.errors import MessageError
+from corral.core.events import Event
+from corral.formats.journal import Entry
+from corral.formats.wire import Decoder
+from corral.stream.broker import Headers, Outgoing, Record, Writer
+from corral.stream.topics import Layout
+
+_ENCODERS = {"json": msgspec.json.Encoder().encode, "msgpack": msgspec.msgpack.Encoder().encode}
+_MOST_REASON_BYTES = 1000
+
+
+class Batch:
+    def __init__(self, layout: Layout, engine: Engine, decoder: Decoder) -> None:
+        self._layout, self._engine, self._decode = layout, engine, decoder.decode
+        self.entry = Entry({}, 0, "")
+        self.events: list[Event] = []
+        self.rejected: list[tuple[Record, str]] = []
+        self.timestamps_ms: list[int] = []  # one for each record
+        self.bytes = 0
+        self.reassigned: list[str] = []  # beyond the vertices that events list
+        engine.relabelled = self.reassigned if layout.plan.assignments_topic else None
+
+    def apply(self, records: list[Record]) -> None:
+        apply, decode, events = self._engine.apply, self._decode, self.events
+        accepted, counts = self.entry.messages, self.entry.event_counts
+        for record in records:
+            try:
+                message = decode(record[1], record[0])
+                new = apply(message)
+            except MessageError as error:
+                self.rejected.append((record, str(error)))
+            else:
+                if new is not None:
+                    accepted.append(message)
+                    counts.append(len(new))
+                    events += new
+        self.timestamps_ms += map(itemgetter(4), records)
+        self.bytes += sum(map(len, filter(None, map(itemgetter(1), records))))
+
+    def outcomes(self) -> Counter[str]:
+        accepted, rejected = len(self.entry.messages), len(self.rejected)
+        return Counter(
+            accepted=accepted, rejected=rejected, duplicate=len(self.timestamps_ms) - accepted - rejected
+        )
+
+    def finish(self, positions: dict[int, int]) -> Entry:
+        self.entry.positions = positions
+        self.entry.decisions = [
+            (event["type"], event["cluster"], event["vertices"], event.get("absorbed", ()))
+            for event in self.events
+        ]
+        return self.entry
+
+    def send(self, writer: Writer) -> None:
+        """Everything but the journal entry."""
+        plan, topics, shard = self._layout.plan, self._layout.topics, self._engine.shard
+        values = map(_ENCODERS[plan.output_format], self.events)
+        writer.send(plan.events, shard % topics[plan.events].partitions, zip(repeat(b"%d" % shard), values))
+        for record, reason in self.rejected:
+            letter, headers = _dead_letter(
+                record, reason, plan.input_topic, self._layout.record_bytes[plan.dead_letters]
+            )
+            writer.send(
+                plan.dead_letters, record[2] % topics[plan.dead_letters].partitions, [letter], headers
+            )
+        if plan.assignments_topic:
+            for partition, records in by_key(
+                self._assignments(), topics[plan.assignments_topic].partitions
+            ).items():
+                writer.send(plan.assignments_topic, partition, records)
+
+    def _assignments(self) -> Iterator[Outgoing]:
+        """Where each vertex that the batch touched is at its end."""
+        prefix = "" if self._layout.plan.graph_per == "topic" else f"{self._engine.shard}:"
+        listed = [vertex for event in self.events for vertex in event["vertices"]]
+        for vertex in dict.fromkeys(listed + self.reassigned):
+            cluster = self._engine.cluster_of(vertex)
+            yield f"{prefix}{vertex}".encode(), None if cluster is None else cluster.encode()
+
+
+def partition_of(key: bytes, partitions: int) -> int:
+    """As Java's default partitioner has it."""
+    return 0 if partitions == 1 else int(murmur2(key) & 0x7FFFFFFF) % partitions
+
+
+def by_key(records: Iterable[Outgoing], partitions: int) -> dict[int, list[Outgoing]]:
+    placed = defaultdict(list)
+    for record in records:
+        placed[partition_of(record[0] or b"", partitions)].append(record)
+    return placed
+
+
+def _dead_letter(record: Record, reason: str, topic: str, room: int) -> tuple[Outgoing, Headers]:
+    key, value, partition, offset, _ = record
+    headers = [
+        (
+            "reason",
+            reason.encode(errors="replace")[: min(room // 4, _MOST_REASON_BYTES)]
+            .decode(errors="ignore")
+            .encode(),
+        ),
+        ("topic", topic.encode()),
+        ("partition", b"%d" % partition),
+        ("offset", b"%d" % offset),
+    ]
+    room -= sum(len(name) + len(text) for name, text in headers)
+    if len(key or b"") + len(value or b"") > room:
+        headers.append(("truncated", b"%d" % len(value or b"")))
+        key = key and key[: room // 2]
+        value = value and value[: room - len(key or b"")]
+    if key is None and value is None:
+        value = b""  # kafka-python will not send a record with neither
+    return (key, value), headers

@@ -1,0 +1,338 @@
+"""The broker interface on kafka-python."""
+
+import logging
+import threading
+import time
+import uuid
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, Literal
+
+import kafka
+from kafka import OffsetAndMetadata, OffsetSpec, TopicPartition, errors
+from kafka.admin import ConfigResource
+from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
+from kafka.net.sasl.oauth import AbstractTokenProvider
+
+from corral.stream import broker
+from corral.stream.broker import BrokerError, Headers, Member, Outgoing, OutOfRange, Record, Refused, Topic
+from corral.stream.clients.config import CONNECT_TIMEOUT_S, ClientConfig
+from corral.stream.clients.oauth import Tokens
+from corral.stream.clients.watchdog import tidy, within
+
+_REFUSALS = (
+    errors.AuthorizationError,
+    errors.FencedInstanceIdError,
+    errors.InvalidRecordError,
+    errors.InvalidSessionTimeoutError,
+    errors.InvalidTopicError,
+    errors.MessageSizeTooLargeError,
+    errors.PolicyViolationError,
+    errors.RecordListTooLargeError,
+    errors.UnsupportedCodecError,
+)
+# The client discards a join that ends between two polls, and with short ones can go on rejoining for ever.
+_JOIN_POLL_MS = 60_000
+
+
+@contextmanager
+def _translated(action: str) -> Iterator[None]:
+    try:
+        yield
+    except (errors.OffsetOutOfRangeError, errors.LogTruncationError) as error:
+        raise OutOfRange(f"could not {action}: {error}") from None
+    except (errors.KafkaError, OSError) as error:
+        kind = Refused if isinstance(error, _REFUSALS) else BrokerError
+        raise kind(f"could not {action}: {str(error)[:300]}") from None
+
+
+def _call(timeout_s: float, action: str, call: Callable[[], Any]) -> Any:
+    with _translated(action):
+        return within(timeout_s, action, call)
+
+
+class _LastFailure(logging.Handler):
+    """The client raises a bare timeout for a wrong password or certificate; only its log has the cause."""
+
+    cause = "no answer"
+
+    def emit(self, record: logging.LogRecord) -> None:
+        for argument in record.args or ():
+            if isinstance(argument, Exception) and not isinstance(argument, errors.KafkaTimeoutError):
+                self.cause = str(argument)
+
+
+_last_failure = _LastFailure()
+_connections_log = logging.getLogger("kafka.net.manager")
+_connections_log.addHandler(_last_failure)
+_connections_log.setLevel(logging.WARNING)
+_connections_log.propagate = False
+
+
+class _TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
+    def __init__(self, tokens: Tokens) -> None:
+        self._tokens = tokens
+
+    def token(self) -> str:
+        return self._tokens.current()
+
+    def extensions(self) -> dict[str, str]:
+        return self._tokens.oauth.extensions
+
+
+class _Reader(broker.Reader):
+    def __init__(self, consumer: Any, topic: str, positions: Mapping[int, int]) -> None:
+        self._consumer, self._action = consumer, f"read {topic}"
+        self._positions = {TopicPartition(topic, partition): at for partition, at in positions.items()}
+        consumer.assign(list(self._positions))
+        for partition, offset in self._positions.items():
+            consumer.seek(partition, offset)
+
+    def poll(self, most: int, timeout_s: float) -> list[Record]:
+        with _translated(self._action):
+            polled = self._consumer.poll(timeout_s * 1000, most)
+        return [
+            (r.key, r.value, r.partition, r.offset, r.timestamp) for some in polled.values() for r in some
+        ]
+
+    def positions(self) -> dict[int, int]:
+        with _translated(self._action):
+            return {at.partition: self._consumer.position(at, 0) for at in self._positions}
+
+    def close(self) -> None:
+        tidy(self._consumer.close)
+
+
+class _Writer(broker.Writer):
+    def __init__(self, producer: Any, timeout_s: float) -> None:
+        self._producer, self._timeout_s = producer, timeout_s
+        self._sent: dict[tuple[str, int], list[Any]] = {}
+        self._abortable = False
+
+    def begin(self) -> None:
+        with _translated("begin a transaction"):
+            self._producer.begin_transaction()
+        self._abortable = True
+
+    def send(
+        self, topic: str, partition: int, records: Iterable[Outgoing], headers: Headers | None = None
+    ) -> None:
+        send = self._producer.send
+        with _translated(f"write to {topic}"):
+            if futures := [send(topic, value, key, headers, partition) for key, value in records]:
+                self._sent.setdefault((topic, partition), []).extend(futures)
+
+    def send_offsets(self, group: str, topic: str, positions: Mapping[int, int]) -> None:
+        offsets = {TopicPartition(topic, p): OffsetAndMetadata(at, "", -1) for p, at in positions.items()}
+        send = partial(self._producer.send_offsets_to_transaction, offsets, group)
+        _call(self._timeout_s, f"commit offsets for the group {group}", send)
+
+    def flush(self) -> dict[tuple[str, int], int]:
+        sent, self._sent = self._sent, {}
+        with _translated("write"):
+            self._producer.flush(self._timeout_s)
+        for (topic, _), futures in sent.items():
+            with _translated(f"write to {topic}"):
+                for future in futures:
+                    if not future.succeeded():
+                        future.get(self._timeout_s)
+        return {partition: futures[-1].value.offset + 1 for partition, futures in sent.items()}
+
+    def commit(self) -> None:
+        self._abortable = False
+        _call(self._timeout_s, "commit", self._producer.commit_transaction)
+
+    def close(self) -> None:
+        if self._abortable:
+            tidy(self._producer.abort_transaction)
+        # `close` gives up before stopping the sender if anything is unsent, so the sender is stopped first.
+        tidy(self._producer._sender.force_close)
+        tidy(partial(self._producer.close, 1))
+
+
+class _Membership(broker.Membership, kafka.ConsumerRebalanceListener):  # type: ignore[misc]
+    """The listener's methods run on the client's heartbeat thread, so they only take note."""
+
+    def __init__(self, make_consumer: Callable[..., Any], topic: str) -> None:
+        self._assignor = CooperativeStickyAssignor()
+        self._consumer = make_consumer(partition_assignment_strategy=[self._assignor])
+        self._consumer.subscribe([topic], listener=self)
+        self._closed = False
+        # The listener is not told of an empty assignment, but the assignor is.
+        self._tell_assignor, self._assignor.on_assignment = self._assignor.on_assignment, self._on_assignment
+        threading.Thread(target=self._keep_up, name="membership", daemon=True).start()
+
+    def _on_assignment(self, assignment: Any, generation: int) -> None:
+        self._tell_assignor(assignment, generation)
+        self._consumer.pause(*assignment.partitions())
+        self.member_id = self._consumer.group_metadata().member_id
+        self.owned = frozenset(owned.partition for owned in assignment.partitions())
+
+    def on_partitions_assigned(self, assigned: Any) -> None:
+        pass
+
+    def on_partitions_revoked(self, revoked: Any) -> None:
+        pass
+
+    def on_partitions_lost(self, lost: Any) -> None:
+        # Left as it is, it would claim these at the next join, and the group would give them to no one.
+        self._assignor.member_assignment = None
+        self.owned = frozenset()
+
+    def _keep_up(self) -> None:
+        while not self._closed:
+            try:
+                with _translated("stay in the owners' group"):
+                    self._consumer.poll(_JOIN_POLL_MS)
+            except Refused as error:
+                self.failure = error
+                return
+            except BrokerError:
+                time.sleep(0.5)
+            except Exception as error:  # closing pulls the client from under a poll
+                self.failure = BrokerError(f"the owners' group failed: {error!r}")
+                return
+
+    def close(self) -> None:
+        self._closed = True
+        tidy(self._consumer.close)
+
+
+class _Broker(broker.Broker):
+    def __init__(self, config: ClientConfig) -> None:
+        self._config = config
+        self._common: dict[str, Any] = {
+            "bootstrap_servers": config.brokers.split(","),
+            "client_id": config.client_id,
+            "bootstrap_timeout_ms": CONNECT_TIMEOUT_S * 1000,
+            "request_timeout_ms": int(config.timeout_s * 1000),
+            "reconnect_backoff_max_ms": 1000,
+            "security_protocol": config.protocol,
+            "ssl_context": config.tls and config.tls.context(),
+            "ssl_check_hostname": not config.tls or config.tls.check_hostname,
+            "sasl_mechanism": config.mechanism,
+            "sasl_plain_username": config.username,
+            "sasl_plain_password": config.password,
+            "sasl_oauth_token_provider": config.oauth and _TokenProvider(Tokens(config.oauth)),
+        }
+        self._connecting = threading.Lock()
+        self._admin: Any = None
+
+    def _open(self, kind: Any, **options: Any) -> Any:
+        try:
+            return kind(**self._common, **options)
+        except errors.KafkaError:
+            raise BrokerError(self._config.unreachable(_last_failure.cause)) from None
+
+    def _consumer(self, **options: Any) -> Any:
+        fixed = {"enable_auto_commit": False, "allow_auto_create_topics": False, "metrics_enabled": False}
+        return self._open(kafka.KafkaConsumer, client_rack=self._config.rack or "", **fixed, **options)
+
+    def _ask(self, action: str, call: Callable[[Any], Any]) -> Any:
+        with self._connecting:
+            self._admin = admin = self._admin or self._open(kafka.KafkaAdminClient)
+        return _call(CONNECT_TIMEOUT_S, action, partial(call, admin))
+
+    def topics(self, names: Sequence[str]) -> dict[str, Topic]:
+        found = {}
+        for topic in self._ask("look up topics", lambda admin: admin.describe_topics(list(names))):
+            if not topic["error_code"]:
+                identity = uuid.UUID(str(topic["topic_id"])).hex if topic.get("topic_id") else "0" * 32
+                found[topic["name"]] = Topic(identity, len(topic["partitions"]))
+            elif topic["error_code"] != errors.UnknownTopicOrPartitionError.errno:
+                with _translated(f"look up {topic['name']}"):
+                    raise errors.for_code(topic["error_code"])
+        return found
+
+    def topic_config(self, name: str) -> dict[str, str]:
+        asked = [ConfigResource("TOPIC", name)]
+        found = self._ask(
+            f"describe {name}", lambda admin: admin.describe_configs(asked, config_filter="all")
+        )
+        return {key: entry["value"] for key, entry in found["topic"][name].items()}
+
+    def create_topic(self, name: str, partitions: int, config: Mapping[str, str]) -> None:
+        asked = {name: {"num_partitions": partitions, "configs": dict(config)}}
+        answer = self._ask(f"create {name}", lambda admin: admin.create_topics(asked, raise_errors=False))
+        (topic,) = answer["topics"]
+        if topic["error_code"] not in (0, errors.TopicAlreadyExistsError.errno):
+            with _translated(f"create {name}"):
+                raise errors.for_code(topic["error_code"])(topic["error_message"])
+
+    def offsets(
+        self, topic: str, partitions: Collection[int], end: Literal["start", "high"]
+    ) -> dict[int, int]:
+        spec = OffsetSpec.EARLIEST if end == "start" else OffsetSpec.LATEST
+        asked = {TopicPartition(topic, partition): spec for partition in partitions}
+        found = self._ask(f"list the offsets of {topic}", lambda admin: admin.list_partition_offsets(asked))
+        return {at.partition: answer.offset for at, answer in found.items()}
+
+    def committed(self, group: str, topic: str) -> dict[int, int]:
+        found = self._ask(f"read the group {group}", lambda admin: admin.list_group_offsets(group))[group]
+        return {at.partition: a.offset for at, a in found.items() if at.topic == topic and a.offset >= 0}
+
+    def members(self, group: str) -> list[Member]:
+        found = self._ask(f"describe the group {group}", lambda admin: admin.describe_groups([group]))[group]
+        if found["group_state"] != "Stable":
+            return []
+        return [
+            Member(member["member_id"], member["group_instance_id"], _assigned(member["member_assignment"]))
+            for member in found["members"]
+        ]
+
+    def trim(self, topic: str, partition: int, before: int) -> None:
+        self._ask(f"trim {topic}", lambda a: a.delete_records({TopicPartition(topic, partition): before}))
+
+    def reader(self, topic: str, positions: Mapping[int, int]) -> broker.Reader:
+        consumer = self._consumer(isolation_level="read_committed", auto_offset_reset="none")
+        return _Reader(consumer, topic, positions)
+
+    def writer(self, transactional_id: str | None, batch_bytes: int) -> broker.Writer:
+        timeout_s = self._config.timeout_s
+        producer = self._open(
+            kafka.KafkaProducer,
+            transactional_id=transactional_id,
+            transaction_timeout_ms=int(2 * timeout_s * 1000),
+            delivery_timeout_ms=int((timeout_s + 1) * 1000),
+            max_block_ms=int(timeout_s * 1000),
+            enable_idempotence=True,
+            allow_auto_create_topics=False,
+            metrics_enabled=False,
+            compression_type=self._config.compression,
+            batch_size=batch_bytes,
+            max_request_size=64 << 20,  # the topic's own limit is the one that counts
+            linger_ms=20,
+            retry_backoff_ms=10,
+        )
+        writer = _Writer(producer, timeout_s)
+        if transactional_id is not None:
+            try:
+                _call(timeout_s, f"take over the id {transactional_id}", producer.init_transactions)
+            except BrokerError:
+                writer.close()
+                raise
+        return writer
+
+    def join(
+        self, group: str, topic: str, session_timeout_s: float, instance_id: str | None
+    ) -> broker.Membership:
+        options = {
+            "group_id": group,
+            "group_instance_id": instance_id,
+            "session_timeout_ms": int(session_timeout_s * 1000),
+            "heartbeat_interval_ms": int(min(1, session_timeout_s / 3) * 1000),
+        }
+        return _Membership(partial(self._consumer, **options), topic)
+
+    def close(self) -> None:
+        if self._admin is not None:
+            tidy(self._admin.close)
+
+
+def _assigned(assignment: Any) -> frozenset[int]:
+    topics = assignment["assigned_partitions"] if assignment else []
+    return frozenset(partition for topic in topics for partition in topic["partitions"])
+
+
+connect = _Broker

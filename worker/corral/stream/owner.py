@@ -1,0 +1,170 @@
+"""A shard's owner at work: input in, one transaction for each batch out."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from operator import itemgetter
+
+import numpy as np
+
+from corral import algorithms
+from corral.core.engine import Engine
+from corral.core.errors import StateError
+from corral.core.settings import Settings
+from corral.formats import journal
+from corral.formats.wire import Decoder
+from corral.stream.batch import Batch
+from corral.stream.broker import BrokerError, OutOfRange, Reader, Record, Writer
+from corral.stream.post import Post
+from corral.stream.replica import Replica
+from corral.stream.status import COMPUTING_S
+from corral.stream.topics import REBUILD, recreated
+
+
+class Owner:
+    def __init__(self, post: Post, replica: Replica, writer: Writer) -> None:
+        """The writer has fenced all others, and the replica has the whole journal."""
+        self._post, self._plan, self._replica, self._writer = post, post.plan, replica, writer
+        self._decoder = Decoder(post.plan.limits)
+        if replica.engine is None:
+            self._begin_anew()
+        post.status.beat(COMPUTING_S)
+        self._engine = replica.ready_engine()
+        self._reader = self._open_input()
+
+    def start(self) -> None:
+        """Bring the journal and the assignments topic in line with this worker's flags."""
+        engine, replica = self._engine, self._replica
+        with self._changing():
+            engine.reconfigure(engine.settings.continued(self._plan.chosen))
+            if replica.unrecorded():
+                self._commit(self._batch(), replica.positions, assignments_whole=self._has_assignments())
+            if self._plan.assignments_topic and not self._has_assignments():
+                vertices, most = list(engine.graph.slots), self._post.pace.batch_messages
+                for start in range(0, len(vertices), most):
+                    batch = self._batch()
+                    batch.reassigned += vertices[start : start + most]
+                    self._commit(batch, replica.positions, assignments_whole=start + most >= len(vertices))
+        self._post.status.show(engine, replica.positions)
+
+    def run_batch(self) -> None:
+        post, pace = self._post, self._post.pace
+        records = self._poll(pace.idle_s)
+        # Markers and aborted records move the positions too, and the lag must reach zero.
+        if records or any(
+            at > self._replica.positions.get(p, 0) for p, at in self._reader.positions().items()
+        ):
+            batch, deadline, expired = self._batch(), pace.now() + pace.batch_s, self._engine.expired_pairs
+            with self._changing():
+                while records:
+                    post.status.beat(COMPUTING_S)
+                    batch.apply(records)
+                    full = len(batch.timestamps_ms) >= pace.batch_messages or batch.bytes >= pace.batch_bytes
+                    records = [] if full or pace.now() >= deadline else self._poll(0)
+                self._commit(batch, self._reader.positions())
+            post.status.expired_pairs += self._engine.expired_pairs - expired
+            self._report(batch)
+        else:
+            post.check_now_and_then()
+        if len(post.inputs) > len(self._reader.positions()):
+            post.log.info("%s now has %d partitions", self._plan.input_topic, len(post.inputs))
+            self.close()
+            self._reader = self._open_input()
+
+    def close(self) -> None:
+        self._reader.close()
+
+    def _commit(self, batch: Batch, positions: dict[int, int], assignments_whole: bool = True) -> None:
+        post, plan, replica, writer = self._post, self._plan, self._replica, self._writer
+        entry = batch.finish(positions)
+        replica.complete(entry)
+        if plan.assignments_topic and assignments_whole:
+            entry.assignments_topic_id = post.layout.topics[plan.assignments_topic].id
+
+        # 1. The records must have come from the topic that the positions belong to. Nothing has been sent
+        #    yet, so an outage here need not cost the memory.
+        while not post.check_topics():
+            if post.pause(post.pace.retry_s):
+                raise BrokerError("stopped while Kafka was away; the last batch will be read again")
+        # 2. Events, dead letters, assignments and the journal's entry.
+        started = post.pace.now()
+        writer.begin()
+        batch.send(writer)
+        parts = journal.to_records(replica.batches, entry, post.layout.record_bytes[plan.journal])
+        writer.send(plan.journal, post.shard, parts)
+        # 3. A commit can succeed without a record that was lost, so every send is checked first.
+        post.status.beat()
+        ends = writer.flush()
+        # 4. Offsets, for the usual lag tools; the journal's positions are the ones that count.
+        post.status.beat()
+        writer.send_offsets(plan.app_id, plan.input_topic, positions)
+        writer.commit()
+        replica.advance(entry, ends[plan.journal, post.shard])
+        post.status.commits = post.status.commits.plus([post.pace.now() - started])
+
+    def _batch(self) -> Batch:
+        return Batch(self._post.layout, self._engine, self._decoder)
+
+    @contextmanager
+    def _changing(self) -> Iterator[None]:
+        with self._replica.changing(), self._post.gate.writing(self._engine):
+            yield
+
+    def _has_assignments(self) -> bool:
+        topic = self._post.layout.topics.get(self._plan.assignments_topic or "")
+        return not self._engine.graph.slots or (
+            topic is not None and topic.id == self._replica.assignments_topic_id
+        )
+
+    def _begin_anew(self) -> None:
+        post, plan = self._post, self._plan
+        if post.broker.committed(plan.app_id, plan.input_topic).keys() & post.inputs:
+            raise StateError(
+                f"the group {plan.app_id} has read {plan.input_topic}, but the journal is empty: either "
+                f"another program uses that name, or {recreated('journal', plan.journal)}"
+            )
+        self._replica.positions = post.broker.offsets(plan.input_topic, post.inputs, "start")
+        self._replica.engine = Engine(Settings(**plan.chosen), algorithms.create, post.shard)
+
+    def _open_input(self) -> Reader:
+        return self._post.broker.reader(self._plan.input_topic, self._checked_positions())
+
+    def _checked_positions(self) -> dict[int, int]:
+        post, topic = self._post, self._plan.input_topic
+        positions = {partition: self._replica.positions.get(partition, 0) for partition in post.inputs}
+        starts, ends = (post.broker.offsets(topic, positions, end) for end in ("start", "high"))
+        post.layout.check(post.broker)
+        for partition, at in positions.items():
+            if at < starts[partition]:
+                raise StateError(
+                    f"retention has passed unread input: {topic} partition {partition} starts at offset "
+                    f"{starts[partition]}, and {at} is next; send all records to a new topic, and {REBUILD}"
+                )
+            if at > ends[partition]:
+                raise StateError(
+                    f"{topic} partition {partition} ends at offset {ends[partition]}, but was read up to "
+                    f"{at}, so it was truncated or recreated; {REBUILD}"
+                )
+        return positions
+
+    def _poll(self, timeout_s: float) -> list[Record]:
+        try:
+            return self._reader.poll(self._post.pace.poll_messages, timeout_s)
+        except OutOfRange:
+            self._checked_positions()
+            raise
+
+    def _report(self, batch: Batch) -> None:
+        status = self._post.status
+        status.messages = status.messages + batch.outcomes()
+        status.events = status.events + Counter(map(itemgetter("type"), batch.events))
+        sent_ms = np.array(batch.timestamps_ms, np.float64)
+        status.end_to_end = status.end_to_end.plus(np.maximum(time.time() - sent_ms[sent_ms > 0] / 1000, 0))
+        status.show(self._engine, self._replica.positions)
+        if batch.rejected:  # the reasons quote ids, so they stay in the dead letters
+            (_, _, partition, offset, _), _ = batch.rejected[0]
+            self._post.log.warning(
+                "sent %d messages to %s, the first from partition %d offset %d",
+                *(len(batch.rejected), self._plan.dead_letters, partition, offset),
+            )

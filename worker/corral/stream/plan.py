@@ -1,0 +1,71 @@
+"""What a worker has been asked to do, and the names that follow from it."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from corral.core.errors import SettingsError, excerpt
+from corral.core.settings import Limits
+
+_TOPIC_NAME = re.compile(r"[A-Za-z0-9._-]{1,249}")
+
+
+@dataclass(frozen=True)
+class Plan:
+    input_topic: str
+    app_id: str = "corral"
+    output_topic: str = ""  # "": named after the application, like the next
+    dead_letter_topic: str = ""
+    assignments_topic: str | None = None
+    output_format: str = "json"
+    graph_per: str = "topic"
+    chosen: Mapping[str, Any] = field(default_factory=dict)  # the settings that the user gave
+    limits: Limits = field(default_factory=Limits)
+    snapshot_interval: float = 300
+    keep_snapshots: int = 3
+    trim_journal: bool = False
+    session_timeout: float = 15
+    member_id: str | None = None
+    exit_when_caught_up: bool = False
+
+    def __post_init__(self) -> None:
+        names = {
+            "--input-topic": self.input_topic,
+            "--app-id": self.journal,
+            "--output-topic": self.events,
+            "--dead-letter-topic": self.dead_letters,
+            "--assignments-topic": self.assignments_topic,
+        }
+        taken: dict[str, str] = {}
+        for flag, name in names.items():
+            if name is not None:
+                check_topic_name(flag, name)
+                if taken.setdefault(name, flag) != flag:
+                    raise SettingsError(f"{flag} and {taken[name]} both lead to the topic {name}")
+
+    @property
+    def events(self) -> str:
+        return self.output_topic or f"{self.app_id}.events"
+
+    @property
+    def dead_letters(self) -> str:
+        return self.dead_letter_topic or f"{self.app_id}.dead-letters"
+
+    @property
+    def journal(self) -> str:
+        return f"{self.app_id}.journal"
+
+    @property
+    def owners(self) -> str:
+        return f"{self.app_id}.owners"
+
+    def transactional_id(self, shard: int) -> str:
+        return f"{self.app_id}.shard-{shard}"
+
+
+def check_topic_name(flag: str, name: str) -> None:
+    if not _TOPIC_NAME.fullmatch(name):
+        raise SettingsError(
+            f"{flag}: {excerpt(name)} cannot name a topic; use up to 249 letters, digits, '.', '_' and '-'"
+        )

@@ -1,0 +1,63 @@
+"""What a shard works with, whichever role it has."""
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from corral.stream.broker import Broker, BrokerError, Refused
+from corral.stream.gate import Gate
+from corral.stream.status import Status
+from corral.stream.topics import Layout
+
+
+@dataclass(frozen=True)
+class Pace:
+    """A batch is whatever has arrived, up to these bounds: one message when the stream is quiet, thousands
+    when it is behind. The transaction opens only once the batch has been computed."""
+
+    batch_s: float = 0.4
+    batch_messages: int = 50_000
+    batch_bytes: int = 32 << 20
+    poll_messages: int = 1000
+    idle_s: float = 0.2
+    retry_s: float = 0.5
+    check_s: float = 2  # between looks at the topics while there is nothing to commit
+    now: Callable[[], float] = time.monotonic
+
+
+class Post:
+    def __init__(
+        self, broker: Broker, layout: Layout, shard: int, pace: Pace, pause: Callable[[float], bool]
+    ) -> None:
+        """`pause` sleeps, and tells whether the shard has been asked to stop."""
+        self.broker, self.layout, self.plan, self.shard = broker, layout, layout.plan, shard
+        self.pace, self.pause = pace, pause
+        self.status, self.gate = Status(shard), Gate(shard)
+        self.log = logging.LoggerAdapter(logging.getLogger("corral.shard"), {"shard": shard})
+        self.inputs = range(0)  # the input partitions that feed the shard, as last seen
+        self._checked_at = pace.now()
+
+    def check_topics(self) -> bool:
+        """False if the broker cannot say. A topic that is no longer the same stops the worker."""
+        self.status.beat()
+        self._checked_at = self.pace.now()
+        try:
+            self.inputs = self.layout.inputs(self.shard, self.layout.check(self.broker))
+        except BrokerError as error:
+            self.complain(error, "trying again")
+            return False
+        self.status.trouble = None
+        return True
+
+    def check_now_and_then(self) -> None:
+        if self.pace.now() - self._checked_at >= self.pace.check_s:
+            self.check_topics()
+
+    def complain(self, error: BrokerError, remedy: str) -> None:
+        """Once for each cause. A refusal has no remedy here, and is raised again."""
+        if isinstance(error, Refused):
+            raise error
+        if self.status.trouble != str(error):
+            self.log.warning("%s; %s", error, remedy)
+        self.status.trouble = str(error)

@@ -1,0 +1,130 @@
+"""A shard's state as of some batch of its journal, and how a snapshot and the journal lead to it."""
+
+import dataclasses
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import msgspec
+
+from corral.core.engine import Engine
+from corral.core.errors import SettingsError, StateError
+from corral.formats import journal
+from corral.formats.journal import Assembler, DamagedJournal, Entry, Identity
+from corral.formats.snapshot import Snapshot
+from corral.stream.broker import Record
+from corral.stream.topics import REBUILD, Layout, recreated
+
+
+class Replica:
+    """Empty until it has taken a snapshot or an entry."""
+
+    def __init__(self, layout: Layout, shard: int) -> None:
+        self.layout, self.shard = layout, shard
+        self.engine: Engine | None = None
+        self.committed = True  # False while, and for good if ever, memory differs from the journal
+        self.batches = 0
+        self.offset = 0  # in the journal, after the last batch
+        self.positions: dict[int, int] = {}
+        self.assignments_topic_id: str | None = None
+        self._settings: dict[str, Any] | None = None  # as the journal has them, like the next
+        self._algorithm_state: dict[str, bytes] = {}
+        self._algorithm_is_behind = False
+        self._assembler = Assembler()
+
+    @contextmanager
+    def changing(self) -> Iterator[None]:
+        self.committed = False
+        yield
+        self.committed = True
+
+    def load(self, found: Snapshot, name: str) -> None:
+        plan, origin = self.layout.plan, found.header["origin"]
+        if not origin or origin["app_id"] != plan.app_id:
+            owner = f"another application, {origin['app_id']!r}" if origin else "`corral cluster`"
+            raise StateError(f"{name} belongs to {owner}; give this worker a --state of its own")
+        if origin["journal_id"] != self.layout.topics[plan.journal].id:
+            raise recreated("journal", plan.journal)
+        self._check(msgspec.convert(origin, Identity))
+        self.engine = engine = found.restore()
+        self.batches, self.offset = origin["batches"], origin["journal_offset"]
+        self.positions = dict(origin["positions"])
+        self.assignments_topic_id = origin["assignments_topic_id"]
+        self._settings = dataclasses.asdict(engine.settings)
+        self._algorithm_state = journal.pack_state(engine.algorithm.state())
+        self._assembler = Assembler(self.batches)
+
+    def origin(self) -> dict[str, Any]:
+        """What `load` needs of a snapshot besides the engine."""
+        return msgspec.structs.asdict(self.layout.identity) | {
+            "journal_id": self.layout.topics[self.layout.plan.journal].id,
+            "journal_offset": self.offset,
+            "batches": self.batches,
+            "positions": sorted(self.positions.items()),
+            "assignments_topic_id": self.assignments_topic_id,
+        }
+
+    def follow(self, records: list[Record]) -> None:
+        """Apply the journal's next records."""
+        try:
+            for _, value, _, offset, _ in records:
+                if entry := self._assembler.feed(value):
+                    if entry.identity is not None:
+                        self._check(entry.identity)
+                    self.engine = journal.replay(entry, self.engine, self.shard)
+                    self._algorithm_is_behind = True
+                    self.advance(entry, offset + 1)
+        except DamagedJournal as error:
+            raise self.damaged(str(error)) from None
+
+    def damaged(self, clause: str) -> StateError:
+        return StateError(
+            f"the journal {self.layout.plan.journal}, partition {self.shard}, {clause}; "
+            f"put a snapshot from after that point in --state, or {REBUILD}"
+        )
+
+    def ready_engine(self) -> Engine:
+        """The engine with its algorithm's state too, which following the journal puts off."""
+        assert self.engine is not None
+        if self._algorithm_is_behind:
+            self.engine.algorithm.restore(journal.unpack_state(self._algorithm_state))
+            self._algorithm_is_behind = False
+        return self.engine
+
+    def complete(self, entry: Entry) -> None:
+        """Fill in what an entry must say of the engine, which has applied its messages."""
+        engine = self.ready_engine()
+        settings, state = dataclasses.asdict(engine.settings), journal.pack_state(engine.algorithm.state())
+        if settings == self._settings:
+            state = {name: value for name, value in state.items() if value != self._algorithm_state.get(name)}
+        else:
+            entry.settings = settings
+        entry.algorithm_state, entry.seq, entry.cost = state, engine.seq, str(engine.clustering.cost)
+        entry.identity = None if self.batches else self.layout.identity
+
+    def unrecorded(self) -> bool:
+        """Whether the engine runs under settings that the journal does not have yet."""
+        return dataclasses.asdict(self.ready_engine().settings) != self._settings
+
+    def advance(self, entry: Entry, offset: int) -> None:
+        """The entry is committed, and ends before this offset."""
+        if entry.settings is not None:
+            self._settings, self._algorithm_state = entry.settings, {}
+        self._algorithm_state |= entry.algorithm_state
+        self.positions, self.assignments_topic_id = entry.positions, entry.assignments_topic_id
+        self.batches, self.offset = self.batches + 1, offset
+
+    def _check(self, saved: Identity) -> None:
+        now = self.layout.identity
+        if saved.app_id != now.app_id:
+            raise StateError(f"the journal belongs to another application, {saved.app_id!r}; {REBUILD}")
+        for flag, was, asked in (
+            ("--graph-per", saved.graph_per, now.graph_per),
+            ("--input-topic", saved.input_topic, now.input_topic),
+        ):
+            if was != asked:
+                raise SettingsError(f"the state was built with {flag} {was}; keep that, or {REBUILD}")
+        if saved.input_topic_id != now.input_topic_id:
+            raise recreated("input", now.input_topic)
+        if saved.shards != now.shards:
+            raise StateError(f"the partition count was {saved.shards} and is now {now.shards}; {REBUILD}")

@@ -1,0 +1,156 @@
+"""One shard's life in a worker: load a snapshot, follow the journal, take over, run.
+
+The journal is the truth and memory is a guess at it. So after any failed or uncertain transaction the
+producer and the memory are dropped, and the shard starts again from the top. A commit is never retried.
+
+Most of a restore comes before taking over. That keeps a standby warm, and a worker with the wrong settings
+or state stops without having disturbed anyone.
+"""
+
+from typing import Literal, Protocol
+
+from corral.stream.broker import BrokerError, Reader, Writer
+from corral.stream.owner import Owner
+from corral.stream.post import Post
+from corral.stream.replica import Replica
+from corral.stream.snapshots import Snapshots
+from corral.stream.status import COMPUTING_S, Role
+
+_JOURNAL_RECORDS_PER_STEP = 64
+
+
+class Ownership(Protocol):
+    def assigned(self, shard: int) -> bool:
+        """As last heard. A worker that was frozen still thinks so."""
+
+    def confirm(self, shard: int) -> bool:
+        """Ask the group afresh."""
+
+
+class Shard:
+    def __init__(self, post: Post, ownership: Ownership, snapshots: Snapshots | None) -> None:
+        self.post, self.status = post, post.status
+        self._ownership, self._snapshots = ownership, snapshots
+        self._replica: Replica | None = None
+        self._journal: Reader | None = None
+        self._journal_end = 0
+        self._writer: Writer | None = None
+        self._owner: Owner | None = None
+
+    def step(self) -> None:
+        """Do a little. An error that leaves here stops the worker."""
+        post = self.post
+        self.status.beat()
+        self.status.owned = self._ownership.assigned(post.shard)
+        try:
+            if self._writer is not None and not self.status.owned:
+                post.log.info("no longer the owner")
+                self._drop()
+            elif self._owner is not None:
+                self._owner.run_batch()
+            elif self._replica is not None and self._journal is not None:
+                self._follow(self._replica, self._journal)
+            elif post.check_topics():
+                self._load()
+            else:
+                post.pause(post.pace.retry_s)
+        except BrokerError as error:
+            post.complain(error, "restoring from the journal")
+            self._drop()
+            post.pause(post.pace.retry_s)
+        if self._snapshots is not None and (replica := self._to_save()):
+            self._snapshots.save_if_due(replica)
+
+    def close(self, save: bool) -> None:
+        replica = self._to_save()
+        self._drop()
+        if self._snapshots is not None:
+            self.status.beat(COMPUTING_S)
+            if save and replica is not None:
+                self._snapshots.save(replica)
+            self._snapshots.wait()
+
+    def _to_save(self) -> Replica | None:
+        """Shared storage is the owner's to write; a standby keeps a folder of its own fresh."""
+        shared = self._snapshots is not None and self._snapshots.shared
+        if self.status.role is Role.RUNNING or (self.status.role is Role.STANDBY and not shared):
+            return self._replica if self._replica and self._replica.committed else None
+        return None
+
+    def _load(self) -> None:
+        post, replica = self.post, Replica(self.post.layout, self.post.shard)
+        self.status.restores += 1
+        if self._snapshots is not None:
+            self.status.beat(COMPUTING_S)
+            self._snapshots.load(replica)
+        start, self._journal_end = self._journal_offset("start"), self._journal_offset("high")
+        if replica.offset > self._journal_end:
+            raise replica.damaged("ends before the snapshot does, so it has lost committed batches")
+        if replica.offset < start:
+            if self._snapshots is not None and self._snapshots.unreadable:
+                raise BrokerError("the journal is trimmed, and the snapshots that it needs cannot be read")
+            raise replica.damaged(f"has a gap: it starts at offset {start}, and {replica.offset} is needed")
+        self._journal = post.broker.reader(post.plan.journal, {post.shard: replica.offset})
+        self._replica = replica
+
+    def _follow(self, replica: Replica, journal: Reader) -> None:
+        post, status = self.post, self.status
+        caught_up = journal.positions()[post.shard] >= self._journal_end
+        standing_by = caught_up and not status.owned
+        records = journal.poll(_JOURNAL_RECORDS_PER_STEP, post.pace.idle_s * (standing_by or not caught_up))
+        if records:
+            status.beat(COMPUTING_S)
+            with replica.changing(), post.gate.writing(replica.engine if standing_by else None):
+                replica.follow(records)
+        if replica.engine is not None:
+            replica.engine.settings.continued(post.plan.chosen)
+
+        if self._writer is not None:
+            if caught_up:
+                self._start(replica, self._writer)
+        elif standing_by:
+            if status.role is not Role.STANDBY:
+                post.log.info("following the journal until the shard is assigned to this worker")
+            status.role = Role.STANDBY
+            post.gate.show(replica.engine)
+            post.check_now_and_then()
+        elif status.owned and (caught_up or not records):  # a dead owner's open transaction holds us back
+            self._take_over()
+
+    def _take_over(self) -> None:
+        post = self.post
+        try:  # without asking, a thawed zombie would fence the rightful owner
+            confirmed = self._ownership.confirm(post.shard)
+        except BrokerError as error:  # a standby's memory is worth keeping
+            post.complain(error, "trying again")
+            confirmed = False
+        if not confirmed:
+            post.pause(post.pace.idle_s)
+            return
+        self.status.role = Role.RESTORING
+        self._writer = post.broker.writer(post.plan.transactional_id(post.shard), post.layout.batch_bytes)
+        # No one else can write now. The end is reached by position: markers and aborted records leave gaps.
+        self._journal_end = self._journal_offset("high")
+
+    def _start(self, replica: Replica, writer: Writer) -> None:
+        self._owner = Owner(self.post, replica, writer)
+        self._owner.start()
+        if self._journal is not None:
+            self._journal.close()
+        self._journal, self.status.role, self.status.trouble = None, Role.RUNNING, None
+        engine = replica.ready_engine()
+        self.post.log.info("running from batch %d with %d vertices", replica.batches, len(engine.graph.slots))
+        for note in engine.algorithm.notes():
+            self.post.log.info("%s", note)
+
+    def _journal_offset(self, end: Literal["start", "high"]) -> int:
+        return self.post.broker.offsets(self.post.plan.journal, [self.post.shard], end)[self.post.shard]
+
+    def _drop(self) -> None:
+        self.status.role = Role.RESTORING
+        self.post.gate.show(None)
+        held = self._writer, self._owner, self._journal
+        self._replica = self._writer = self._owner = self._journal = None
+        for client in held:
+            if client is not None:
+                client.close()

@@ -1,0 +1,66 @@
+"""What a shard shows to other threads. It is updated after a commit, once a batch, and never holds an id."""
+
+import time
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corral.core.engine import Engine
+
+SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 3600)
+OUTCOMES = ("accepted", "duplicate", "rejected")
+
+# How long a shard may go without a sign of life. Every wait on the broker has a shorter limit of its own;
+# an offline solve, or loading a snapshot, takes as long as the graph is large.
+WAITING_S = 180.0
+COMPUTING_S = 3600.0
+
+
+class Role(Enum):
+    RESTORING = auto()
+    STANDBY = auto()
+    RUNNING = auto()
+
+
+@dataclass(frozen=True)
+class Histogram:
+    counts: Sequence[int] = (0,) * (len(SECONDS) + 1)  # up to each of SECONDS, and beyond the last
+    total: float = 0.0
+
+    def plus(self, seconds: ArrayLike) -> "Histogram":
+        added = np.bincount(np.searchsorted(SECONDS, seconds), minlength=len(self.counts))
+        return Histogram((added + self.counts).tolist(), self.total + float(np.sum(seconds)))
+
+
+@dataclass
+class Status:
+    shard: int
+    role: Role = Role.RESTORING
+    owned: bool = False
+    trouble: str | None = None  # why the broker cannot be used just now
+    alive_until: float = field(default_factory=lambda: time.monotonic() + WAITING_S)
+    summary: dict[str, Any] | None = None
+    size_counts: dict[int, int] = field(default_factory=dict)
+    expired_pairs: int = 0
+    max_held_pairs: int = 0
+    positions: dict[int, int] = field(default_factory=dict)
+    messages: Counter[str] = field(default_factory=Counter)
+    events: Counter[str] = field(default_factory=Counter)
+    end_to_end: Histogram = Histogram()
+    commits: Histogram = Histogram()
+    restores: int = 0
+    snapshot_time: float = 0.0
+    snapshot_failures: int = 0
+
+    def beat(self, allowance_s: float = WAITING_S) -> None:
+        self.alive_until = time.monotonic() + allowance_s
+
+    def show(self, engine: Engine, positions: dict[int, int]) -> None:
+        self.summary, self.size_counts = engine.summary(), engine.clustering.size_counts()
+        self.max_held_pairs = engine.settings.max_held_pairs
+        self.positions = positions
