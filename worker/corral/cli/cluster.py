@@ -10,10 +10,11 @@ from typing import Any
 import click
 
 from corral.cli import summary as summaries
-from corral.cli.options import limit_options, option, settings_options
+from corral.cli.options import cluster_file_options, input_options, limit_options, option, settings_options
 from corral.cli.progress import progress_bar
 from corral.core.errors import CorralError, SettingsError
 from corral.core.settings import Limits, Settings
+from corral.formats.reading import Reading
 
 log = logging.getLogger(__name__)
 
@@ -21,28 +22,43 @@ log = logging.getLogger(__name__)
 @click.command()
 @click.argument("input")
 @option("--events", metavar="FILE", help="Write the events, as JSON Lines; - is standard output.")
-@option("--clusters", metavar="FILE", help="Write each vertex's cluster.")
+@option("--clusters", metavar="FILE", help="Write each vertex's cluster: .csv, .jsonl or .parquet.")
+@cluster_file_options
 @option("--summary", metavar="FILE", help="Write the summary, as JSON.")
 @option("--dead-letters", metavar="FILE", help="Write bad messages here and go on, instead of stopping.")
 @option(
     "--state", metavar="DIR", help="Go on from the clustering saved here, with its settings, and save it."
 )
 @settings_options
+@input_options
 @limit_options
 def cluster(
-    input: str, state: str | None, chosen: dict[str, Any], limits: Limits, **paths: str | None
+    input: str,
+    state: str | None,
+    chosen: dict[str, Any],
+    reading: Reading,
+    limits: Limits,
+    clusters_format: str | None,
+    raw_ids: bool,
+    **paths: str | None,
 ) -> None:
-    """Cluster a file, with no broker. INPUT may be gzipped, or - for standard input."""
+    """Cluster a file, with no broker.
+
+    INPUT holds pairs (CSV, TSV, Parquet, Excel, an edge list, PACE) or messages (JSON Lines, a JSON array,
+    MessagePack). It may be gzipped, or - for standard input.
+    """
     from corral import algorithms
     from corral.core.engine import Engine
     from corral.core.recount import cut_share
     from corral.formats import outputs, saved
+    from corral.formats.cluster_files import cluster_writer
     from corral.formats.sources import open_source
     from corral.formats.store import open_store
     from corral.stream.file_run import run_file
 
     wanted = {name: path for name, path in paths.items() if path is not None}
-    _refuse_clashes(input, wanted)
+    _refuse_clashes({"INPUT": input, "--vertices": reading.vertices}, wanted)
+    write_clusters = cluster_writer(wanted.get("clusters", "-"), clusters_format, raw_ids)
     store = None if state is None else open_store(state)
     with ExitStack() as whole_run:
         engine = None
@@ -58,19 +74,21 @@ def cluster(
         # The outputs are in place before the state moves on, so a crash between them loses no event.
         try:
             with ExitStack() as stack:
-                source = stack.enter_context(open_source(input, limits))
                 files = {
                     name: stack.enter_context(outputs.open_output(path)) for name, path in wanted.items()
                 }
                 streaming = wanted.get("events") == "-"
-                with progress_bar("clustering", not (streaming and sys.stdout.isatty())) as progress:
+                with (
+                    progress_bar("clustering", not (streaming and sys.stdout.isatty())) as progress,
+                    open_source(input, limits, reading, progress) as source,
+                ):
                     live = streaming and input == "-" and not sys.stdin.seekable()
                     tally = run_file(
                         engine, source, files.get("events"), files.get("dead_letters"), progress, live
                     )
                 summary = engine.summary() | asdict(tally)
                 if "clusters" in files:
-                    outputs.write_clusters(files["clusters"], engine.assignments())
+                    write_clusters(files["clusters"], engine.assignments())
                 if "summary" in files:
                     outputs.write_json(files["summary"], summary)
         except BrokenPipeError:
@@ -87,8 +105,8 @@ def cluster(
         log.info("nothing was written; ask for --clusters FILE or --events FILE")
 
 
-def _refuse_clashes(input: str, wanted: dict[str, str]) -> None:
-    taken = {} if input == "-" else {Path(input).resolve(): "INPUT"}
+def _refuse_clashes(inputs: dict[str, str | None], wanted: dict[str, str]) -> None:
+    taken = {Path(path).resolve(): name for name, path in inputs.items() if path and path != "-"}
     for name, path in wanted.items():
         flag, target = "--" + name.replace("_", "-"), Path(path).resolve()
         if target in taken and not target.is_char_device():

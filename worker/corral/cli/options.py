@@ -78,6 +78,18 @@ limit_options = group(
     max_depth=flag(int, "The deepest nesting in a message."),
 )
 
+
+def cluster_file_options(command: Command) -> Command:
+    """How `--clusters` is written: the parameters `clusters_format` and `raw_ids`."""
+    formats = click.Choice(("csv", "tsv", "jsonl", "json", "parquet"))
+    command = option(
+        "--raw-ids", is_flag=True, help="In CSV, leave ids that look like formulas as they are."
+    )(command)
+    return option("--clusters-format", type=formats, help="Default: by the file's extension, or else csv.")(
+        command
+    )
+
+
 input_options = group(
     "reading",
     Reading,
@@ -85,7 +97,7 @@ input_options = group(
     input_format=flag(click.Choice(INPUT_FORMATS), "What INPUT is. Default: told from its content."),
     encoding=flag(str, "Of text files with no byte-order mark. Default: UTF-8, or else cp1252 for tables."),
     delimiter=flag(str, "Between the cells of a pair table: one character, or 'tab'.", metavar="CHAR"),
-    header_line=flag(click.IntRange(0, 1000), "The line that names the columns; 0 if none.", metavar="N"),
+    header_line=flag(click.IntRange(0), "The line that names the columns; 0 if none.", metavar="N"),
     sheet=flag(str, "The sheet of an Excel workbook that holds the pairs.", metavar="NAME"),
     left_column=flag(str, "One id of each pair: a column's name, or its number from 1.", metavar="COLUMN"),
     right_column=flag(str, "The other id of each pair.", metavar="COLUMN"),

@@ -1,5 +1,6 @@
 """A progress bar, on a terminal only."""
 
+import logging
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,15 +15,29 @@ def progress_bar(label: str, shown: bool = True) -> Iterator[Callable[[int, floa
     from rich import progress
     from rich.console import Console
 
+    terminal = sys.stderr
+    handlers = [
+        handler
+        for handler in logging.root.handlers
+        if isinstance(handler, logging.StreamHandler) and handler.stream is terminal
+    ]
     with progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
         progress.TaskProgressColumn(),
         progress.TextColumn("{task.fields[count]:,} messages"),
         progress.TimeElapsedColumn(),
-        console=Console(stderr=True),
+        console=Console(stderr=True, soft_wrap=True),
         transient=True,
         redirect_stdout=False,
     ) as bar:
         task = bar.add_task(label, total=None, count=0)
-        yield lambda count, share: bar.update(task, total=share and 1, completed=share, count=count)
+        for handler in handlers:
+            handler.setStream(sys.stderr)  # which rich has replaced, to print above the bar
+        try:
+            yield lambda count, share: bar.update(
+                task, total=None if share is None else 1, completed=share, count=count
+            )
+        finally:
+            for handler in handlers:
+                handler.setStream(terminal)

@@ -1,14 +1,11 @@
 """`corral state`."""
 
-import logging
 import sys
 
 import click
 
-from corral.cli.options import option
+from corral.cli.options import cluster_file_options, option
 from corral.core.errors import StateError
-
-log = logging.getLogger(__name__)
 
 _shard_option = option("--shard", type=int, help="Only this shard.")
 
@@ -58,13 +55,16 @@ def verify(dir: str, shard: int | None) -> None:
 
 @state.command()
 @click.argument("dir")
-@option("--clusters", metavar="FILE", default="-", help="Where to write them.")
+@option("--clusters", metavar="FILE", default="-", help="Where to write them: .csv, .jsonl or .parquet.")
+@cluster_file_options
 @_shard_option
-def export(dir: str, clusters: str, shard: int | None) -> None:
+def export(dir: str, clusters: str, clusters_format: str | None, raw_ids: bool, shard: int | None) -> None:
     """Write each vertex's cluster. A cluster's id names its shard."""
     from corral.formats import outputs, saved
+    from corral.formats.cluster_files import cluster_writer
     from corral.formats.store import open_store
 
+    write_clusters = cluster_writer(clusters, clusters_format, raw_ids)
     snapshots = saved.newest(open_store(dir), shard)
     with outputs.open_output(clusters) as file:
-        outputs.write_clusters(file, (row for _, found in snapshots for row in found.restore().assignments()))
+        write_clusters(file, (row for _, found in snapshots for row in found.restore().assignments()))

@@ -11,6 +11,8 @@ from corral.formats.sources import Source
 def dead_letter_line(source: Source, error: MessageError) -> bytes:
     letter: dict[str, object] = {"reason": str(error), "file": source.name, "line": source.line}
     if source.raw is not None:
+        if source.truncated:
+            letter["truncated"] = True
         try:
             letter["value"] = source.raw.decode()
         except UnicodeDecodeError:

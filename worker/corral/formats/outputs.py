@@ -1,11 +1,9 @@
 """The files that commands write."""
 
-import csv
 import gzip
-import io
 import json
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, cast
@@ -36,11 +34,3 @@ def open_output(path: str) -> Iterator[BinaryIO]:
 
 def write_json(file: BinaryIO, document: Mapping[str, Any]) -> None:
     file.write(json.dumps(document, indent=2).encode() + b"\n")
-
-
-def write_clusters(file: BinaryIO, assignments: Iterable[tuple[str, str]]) -> None:
-    text = io.TextIOWrapper(file, encoding="utf-8", newline="")
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(("id", "cluster"))
-    writer.writerows(assignments)
-    text.detach()

@@ -1,9 +1,11 @@
 """One message's bytes: JSON, JSON behind a Schema Registry header, or MessagePack, told apart one by one."""
 
 import codecs
+import itertools
 import json
 import logging
 import re
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import msgpack
@@ -17,13 +19,16 @@ log = logging.getLogger(__name__)
 
 _REGISTRY_HEADER_BYTES = 5
 _MOST_FIELD_WARNINGS = 100
-_JSON_STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+_TO_BRACKET = re.compile(rb'(?:[^"\[\]{}]++|"[^"\\]*+(?:\\.[^"\\]*+)*+"?)*+(.?)', re.DOTALL)
 _OBJECT_START = re.compile(rb"\s*\{")
 
 
 def starts_msgpack_map(first_byte: int) -> bool:
     return 0x80 <= first_byte <= 0x8F or first_byte in (0xDE, 0xDF)
+
+
+def starts_msgpack_array(first_byte: int) -> bool:
+    return 0x90 <= first_byte <= 0x9F or first_byte in (0xDC, 0xDD)
 
 
 class Decoder:
@@ -104,17 +109,21 @@ class Decoder:
                 raise
         if value.startswith((b"Obj\x01", b"\xc3\x01")):
             raise MessageError("message: this is Avro, which is not read; send JSON or MessagePack")
-        if 0x80 <= value[0] <= 0x9F or 0xDC <= value[0] <= 0xDF:
+        if starts_msgpack_map(value[0]) or starts_msgpack_array(value[0]):
             return self._parse_msgpack(value)
         return self._parse_json(value.removeprefix(codecs.BOM_UTF8))
 
     def _parse_json(self, value: bytes) -> object:
         if value.count(b"[") + value.count(b"{") > self.limits.max_depth:
-            depth = 0
-            for bracket in _JSON_STRING.sub(b"", value).translate(None, _NOT_BRACKETS):
-                depth += 1 if bracket in b"[{" else -1
-                if depth > self.limits.max_depth:
-                    raise self._too_deep()
+            depth, count = 0, self._container_counter()
+            for found in _TO_BRACKET.finditer(value):
+                if found[1] in b"]}":
+                    if (depth := depth - 1) <= 0:
+                        break
+                elif (depth := depth + 1) > self.limits.max_depth:
+                    raise too_deep(self.limits)
+                else:
+                    count(None)
         try:
             return msgspec.json.decode(value)
         except ValueError:
@@ -145,15 +154,26 @@ class Decoder:
 
     def _parse_msgpack(self, value: bytes) -> object:
         try:
-            document = msgpack.unpackb(value, strict_map_key=False)
+            # Skipping builds nothing, so a header that claims more than there is gets no memory.
+            skipper = msgpack.Unpacker(max_buffer_size=len(value))
+            skipper.feed(value)
+            skipper.skip()
+            count = self._container_counter()
+            document = msgpack.unpackb(value, strict_map_key=False, list_hook=count, object_hook=count)
+        except MessageError:
+            raise
+        except msgpack.OutOfData:
+            raise MessageError("message: truncated MessagePack: a header claims more than follows") from None
         except msgpack.StackError:
-            raise self._too_deep() from None
+            raise too_deep(self.limits) from None
         except UnicodeDecodeError:
             raise MessageError("message: invalid UTF-8 in a MessagePack string") from None
         except msgpack.ExtraData:
             raise MessageError("message: invalid MessagePack: bytes follow the first value") from None
         except (ValueError, TypeError, OverflowError) as error:
-            raise MessageError(f"message: invalid or truncated MessagePack: {error}") from None
+            raise MessageError(
+                f"message: invalid MessagePack: {str(error) or 'an unknown type byte'}"
+            ) from None
         level = [document]
         for _ in range(self.limits.max_depth):
             level = [
@@ -164,10 +184,28 @@ class Decoder:
             ]
             if not level:
                 return document
-        raise self._too_deep()
+        raise too_deep(self.limits)
 
-    def _too_deep(self) -> MessageError:
-        return MessageError(f"message: nested deeper than the limit of {self.limits.max_depth} (--max-depth)")
+    def _container_counter(self) -> Callable[[Any], Any]:
+        """An empty list or object takes one or two bytes in a message, and some seventy in memory."""
+        most, counter = most_containers(self.limits), itertools.count(1)
+
+        def count(container: Any) -> Any:
+            if next(counter) > most:
+                raise MessageError(
+                    f"message: more than the limit of {most:,} lists and objects (--max-message-bytes)"
+                )
+            return container
+
+        return count
+
+
+def most_containers(limits: Limits) -> int:
+    return max(1 << 20, limits.max_message_bytes // 16)
+
+
+def too_deep(limits: Limits) -> MessageError:
+    return MessageError(f"message: nested deeper than the limit of {limits.max_depth} (--max-depth)")
 
 
 def too_large(limits: Limits) -> MessageError:

@@ -1,0 +1,67 @@
+"""What separates the cells of a text table.
+
+`csv.Sniffer` takes a decimal comma or a letter for the delimiter, so each candidate is tried instead, and
+judged by what a table of ours looks like.
+"""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from corral.formats.inputs.scores import is_probability
+from corral.formats.inputs.table import NamesColumns, clean
+
+SPACES = "spaces"  # any run of white space
+ONE_COLUMN = "\x1f"  # a delimiter that no line has
+_CANDIDATES = ("\t", ";", ",", "|")  # a tie goes to the one that is least likely to be part of a cell
+_LONGEST_LINE = 1 << 16
+
+
+class Fit(NamedTuple):
+    """Better is greater."""
+
+    named: bool  # there is a header
+    regular: bool  # most rows have one width
+    scored: bool  # and end in a score
+
+
+def split(lines: Iterable[str], delimiter: str, strict: bool = False) -> Iterable[list[str]]:
+    if delimiter == SPACES:
+        lines, delimiter = (line.replace("\t", " ").strip() for line in lines), " "
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def best_delimiters(lines: Sequence[str], names_columns: NamesColumns, one_column: bool) -> list[str]:
+    """The best first, then any that fit just as well. `one_column` says that such a table would do."""
+    lines = [line[:_LONGEST_LINE] for line in lines if clean(line)]
+    lines = [line for line in lines if not re.match(r"[#%][ #%]", line)] or lines
+    candidates = [*_CANDIDATES, ONE_COLUMN if one_column else SPACES]
+    fits, shares = {}, {}
+    for delimiter in candidates:
+        fits[delimiter], shares[delimiter] = _fit(lines, delimiter, names_columns)
+    if not fits["\t"].named and shares.get(SPACES, 0) > shares["\t"]:
+        candidates.remove("\t")  # tabs and spaces, mixed
+    best = max(fits[delimiter] for delimiter in candidates)
+    if not any(best):
+        return [max(candidates, key=shares.__getitem__)]
+    tied = [delimiter for delimiter in candidates if fits[delimiter] == best]
+    if best.named or best.scored or tied[0] == "\t":
+        return tied[:1]
+    return [delimiter for delimiter in tied if delimiter in _CANDIDATES] or tied
+
+
+def _fit(lines: Sequence[str], delimiter: str, names_columns: NamesColumns) -> tuple[Fit, float]:
+    rows: list[list[str]] = []
+    with suppress(csv.Error):
+        rows.extend(split(lines, delimiter))
+    usable = [cells for cells in rows if len(cells) > 1 or delimiter == ONE_COLUMN]
+    if not usable:
+        return Fit(False, False, False), 0
+    width, count = Counter(map(len, usable)).most_common(1)[0]
+    scores = sum(len(cells) == width > 2 and is_probability(cells[-1]) for cells in usable)
+    # The words of a title are no header.
+    named = any(names_columns(cells) for cells in usable if delimiter != SPACES or len(cells) == width)
+    return Fit(named, 2 * count > len(rows), 2 * scores > len(rows)), count / len(rows)

@@ -1,0 +1,96 @@
+"""A table's cell as an id. Ids are text; the one exception is an integer that was written as `7.0`."""
+
+import logging
+import re
+from collections.abc import Callable, Iterable, Sequence
+
+from corral.core.errors import CorralError, MessageError, excerpt
+from corral.core.messages import to_id
+from corral.core.settings import Limits
+from corral.formats.inputs.table import Cells, Header, Mangled, clean
+
+log = logging.getLogger(__name__)
+
+_WHOLE = re.compile(r"-?(?:0|[1-9][0-9]*)(\.0)?")
+_FRACTION = re.compile(r"-?[0-9]+\.[0-9]+")
+_ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{2}")
+
+
+def id_reader(
+    header: Header, column: int, source: int | str | None, flag: str, limits: Limits
+) -> Callable[[Cells], str]:
+    """`source` is a column or a fixed name. With one the id is SOURCE:ID, as ids collide between sources."""
+    label = header.label(column)
+
+    def read(cells: Cells) -> str:
+        if isinstance(cells[column], Mangled):
+            raise MessageError(
+                f"{label}: {excerpt(str(cells[column]))} is stored as a date, an error or a rounded number, "
+                f"so the id is lost; store the column as text, or choose another with {flag}"
+            )
+        if not (text := clean(cells[column])):
+            raise MessageError(f"{label}: the id is empty; if this is the wrong column, use {flag}")
+        if "\n" in text or "\r" in text:
+            raise MessageError(f"{label}: the id {excerpt(text)} has a line break; is a quote out of place?")
+        if isinstance(source, str):
+            text = f"{source}:{text}"
+        elif source is not None:
+            if not (prefix := clean(cells[source])):
+                raise MessageError(
+                    f"{header.label(source)}: the source is empty; if it is no part of the id, "
+                    f"use {flag.removesuffix('column').replace('id-', '')}source-column none"
+                )
+            text = f"{prefix.replace('%', '%25').replace(':', '%3A')}:{text}"
+        return text if text.isascii() and len(text) <= limits.max_id_bytes else to_id(text, label, limits)
+
+    return read
+
+
+def as_integers(
+    ids: Sequence[str],
+    columns: Callable[[], Iterable[Iterable[str]]],
+    sourced: bool,
+    place: Callable[[int], str],
+) -> dict[int, str]:
+    """The ids, by position, that a data frame wrote as floats, without their `.0`.
+
+    That is taken to have happened where all ids are whole numbers, or where a whole column ends in `.0` and
+    no id has another fraction. Among ids such as `1.0` and `1.1`, `1.0` stays as it is.
+    """
+
+    def bare(text: str) -> str:
+        return text.partition(":")[2] if sourced else text
+
+    def is_float(text: str) -> bool:
+        return text.endswith(".0") and bool(_WHOLE.fullmatch(bare(text)))
+
+    for at, text in enumerate(ids):
+        if "+" in text and _ROUNDED.fullmatch(bare(text)):
+            log.warning(
+                "%s: the id %s looks like a number that a spreadsheet has rounded; it is read as text, "
+                "so records whose ids were rounded alike become one",
+                place(at),
+                excerpt(text),
+            )
+            break
+    floats = {at: text[:-2] for at, text in enumerate(ids) if text.endswith(".0") and is_float(text)}
+    if not floats:
+        return {}
+    if not all(_WHOLE.fullmatch(bare(text)) for text in ids):
+        fractions = any(_FRACTION.fullmatch(bare(text)) and not is_float(text) for text in ids)
+        if fractions or not any(all(map(is_float, column)) for column in columns()):
+            present = set(ids)
+            for at in [at for at, text in floats.items() if text in present][:1]:
+                log.warning(
+                    "%s: %s and %s are read as two ids", place(at), excerpt(ids[at]), excerpt(floats[at])
+                )
+            return {}
+    for at, text in floats.items():
+        if len(bare(text)) > 20 or abs(int(bare(text))) >= 2**53:
+            raise CorralError(
+                f"{place(at)}: the id {excerpt(ids[at])} was written as a float, and one so large has lost "
+                "digits; write the column as integers or text"
+            )
+    at = next(iter(floats))
+    log.info("%s: ids such as %s are read as %s", place(at), excerpt(ids[at]), excerpt(floats[at]))
+    return floats
