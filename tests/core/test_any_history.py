@@ -40,6 +40,7 @@ class History:
 
     def send(self, message):
         together = [members - {message.id} for members in self.consumer.members.values()]
+        before, self.steady.relabelled = self.consumer.homes(), []
         events = self.steady.apply(message)
         assert (events is not None) == self.pairs.apply(message), "a duplicate is a message with no effect"
         assert msgspec.json.encode(self.restarted.apply(message)) == msgspec.json.encode(events)
@@ -56,6 +57,7 @@ class History:
         self.heirs |= {old: event["cluster"] for event in events for old in event.get("absorbed", ())}
         assert all((event["shard"], event["cause"]) == (3, message.id) for event in events)
         homes = self.consumer.homes()
+        assert self.steady.relabelled == [v for v in self.pairs.live if before.get(v, homes[v]) != homes[v]]
         if self.steady.settings.algorithm in ("greedy", "dense", "mixed"):
             assert all(len({homes[vertex] for vertex in members}) <= 1 for members in together)
         self.check(homes)

@@ -29,6 +29,8 @@ class Engine:
         self.seq = 0
         self.clock = 0  # messages that changed the graph; a retry must not age the held pairs
         self.expired_pairs = 0
+        self.relabelled: list[str] | None = None
+        """Set a list to have it told of every vertex that changes cluster: merges do not name them all."""
         self._factory = factory
         self._id_prefix = cluster_id(shard, 0)[:-1]
 
@@ -175,6 +177,11 @@ class Engine:
         self.algorithm.revise(change)
         arrived = change.vertex if change.kind is Kind.ARRIVED else NOWHERE
         steps += settle(self.clustering, arrived, self.shard, self.settings.max_event_bytes)
+        origins, labels = self.clustering.origins, self.clustering.labels
+        if self.relabelled is not None:
+            moved = [vertex for vertex, old in origins.items() if old != labels[vertex] and vertex != arrived]
+            self.relabelled += [self.graph.ids[v] for v in sorted(moved, key=self.graph.born.__getitem__)]
+        origins.clear()
         events = [self._event(step, cause) for step in steps]
         self.heirs.prune()
         return events

@@ -62,15 +62,13 @@ def parse_cluster_id(text: str) -> tuple[int, int] | None:
 def settle(clustering: Clustering, arrived: int, shard: int, max_bytes: int) -> list[Step]:
     """Give the rearranged clusters their final numbers, and list the steps that lead there.
 
-    `arrived` is the vertex that the message brought, or NOWHERE.
+    `arrived` is the vertex that the message brought, or NOWHERE. The caller clears `clustering.origins`.
     """
     origins = clustering.origins
     origins.pop(arrived, None)
     home = NOWHERE if arrived == NOWHERE else clustering.labels[arrived]
     steps = _plain_merge(clustering, arrived, home, shard, max_bytes) if origins else []
-    steps = steps or _any_change(clustering, arrived, home, shard, max_bytes)
-    origins.clear()
-    return steps
+    return steps or _any_change(clustering, arrived, home, shard, max_bytes)
 
 
 def _plain_merge(clustering: Clustering, arrived: int, home: int, shard: int, max_bytes: int) -> list[Step]:
