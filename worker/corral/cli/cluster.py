@@ -50,7 +50,7 @@ def cluster(
     from corral import algorithms
     from corral.core.engine import Engine
     from corral.core.recount import cut_share
-    from corral.formats import outputs, saved
+    from corral.formats import outputs
     from corral.formats.cluster_files import cluster_writer
     from corral.formats.sources import open_source
     from corral.formats.store import open_store
@@ -63,6 +63,8 @@ def cluster(
     with ExitStack() as whole_run:
         engine = None
         if store is not None:
+            from corral.formats import saved  # which needs numpy, unlike the rest
+
             whole_run.enter_context(saved.exclusively(store))
             engine = saved.load_own(store)
         if engine is None:

@@ -13,23 +13,28 @@ import struct
 from array import array
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
 import crc32c
 import msgpack
+import msgspec
 import numpy as np
 
 from corral import algorithms
 from corral.core.engine import Engine
-from corral.core.errors import StateError
+from corral.core.errors import StateError, excerpt
+from corral.core.messages import HIGHEST_SCORE
 from corral.core.settings import Settings
+from corral.formats import snapshot_checks as checks
 
 VERSION = 1
 _MAGIC = b"CORRALSN"
 _U32 = struct.Struct("<I")
 _FRAME = struct.Struct("<8sQ")
+_decode_names = msgspec.msgpack.Decoder(list[str]).decode
 _VERTICES_PER_FRAME = 16_384  # a background writer holds the interpreter for one frame at a time
 
 # The engine's running totals, by their name in the header.
@@ -57,8 +62,13 @@ class Snapshot:
 
     header: dict[str, Any]
     frames: Mapping[str, list[memoryview]] = field(repr=False)
+    name: str
 
     def restore(self) -> Engine:
+        with _malformed_is_damaged(self.name):
+            return self._restore()
+
+    def _restore(self) -> Engine:
         engine = Engine(Settings(**self.header["settings"]), algorithms.create, self.header["shard"])
         graph, heirs = engine.graph, engine.heirs
         for name, (part, attribute) in _TOTALS.items():
@@ -67,15 +77,21 @@ class Snapshot:
         graph.ids = self._names("ids")
         graph.slots.update(zip(graph.ids, range(len(graph.ids)), strict=True))
         graph.slots.pop("", None)
-        for lengths, frame in zip(self.frames["rowbytes"], self.frames["rows"], strict=True):
-            rows, ends = bytes(frame), np.cumsum(np.frombuffer(lengths, "<i8")).tolist()
-            graph.rows += [rows[start:end] for start, end in pairwise([0, *ends])]
         graph.born = self._column("born", "q")
         graph.free = self._column("free", "q").tolist()
+        labels = np.frombuffer(self.frames["labels"][0], "<i8")
+        checks.check_vertices(engine, labels)
+        row_check = checks.RowCheck(labels)
+        for length_frame, frame in zip(self.frames["rowbytes"], self.frames["rows"], strict=True):
+            rows, lengths = bytes(frame), np.frombuffer(length_frame, "<i8")
+            row_check.add(lengths, rows)
+            graph.rows += [rows[start:end] for start, end in pairwise([0, *np.cumsum(lengths).tolist()])]
+        row_check.finish(graph.pair_count, graph.total_pull)
         engine.clustering.load(self._column("labels", "q"))
         heirs.retired, heirs.heirs, heirs.ordinals = (
             self._column(name, "q") for name in ("retired", "heirs", "ordinals")
         )
+        checks.check_heirs(engine)
         held = zip(
             self._column("holders", "i"),
             self._names("absent"),
@@ -83,16 +99,24 @@ class Snapshot:
             self._column("since", "q"),
             strict=True,
         )
-        for pair in sorted(held, key=lambda pair: pair[3]):
-            if pair[1]:
-                graph.held.hold(*pair)
+        for holder, absent, score, since in sorted(held, key=lambda pair: pair[3]):
+            if absent:
+                if (
+                    holder < 0
+                    or not graph.ids[holder]
+                    or absent in graph.slots
+                    or not 0 < score <= HIGHEST_SCORE
+                ):
+                    raise ValueError("a held pair is not one")
+                graph.held.hold(holder, absent, score, since)
+        checks.check_algorithm_state(self.header["algorithm_state"], engine.algorithm.state())
         engine.algorithm.restore(self.header["algorithm_state"])
         return engine
 
     def _names(self, name: str) -> list[str]:
         names: list[str] = []
         for frame in self.frames[name]:
-            names += msgpack.unpackb(frame)
+            names += _decode_names(frame)
         return names
 
     def _column(self, name: str, code: str) -> "array[Any]":
@@ -142,12 +166,42 @@ def parse(data: bytes, name: str) -> Snapshot:
             "upgrade corral to the release that wrote it, or a newer one"
         )
     frames: defaultdict[str, list[memoryview]] = defaultdict(list)
-    while at < len(data) - _U32.size:
-        label, length = _FRAME.unpack_from(view, at)
-        at += _FRAME.size + length
-        frames[label.decode().rstrip()].append(view[at - length : at])
-    header = msgpack.unpackb(frames["header"][0], strict_map_key=False)
-    return Snapshot({"version": version, **header}, frames)
+    with _malformed_is_damaged(name):
+        while at < len(data) - _U32.size:
+            label, length = _FRAME.unpack_from(view, at)
+            at += _FRAME.size + length
+            frames[label.decode().rstrip()].append(view[at - length : at])
+        checks.expect(at == len(data) - _U32.size, "a frame runs past the end")
+        _check_claims(frames["header"][0])
+        header = msgpack.unpackb(frames["header"][0], strict_map_key=False)
+        checks.check_header(header, _TOTALS)
+    return Snapshot({**header, "version": version}, frames, name)
+
+
+@contextmanager
+def _malformed_is_damaged(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (
+        ArithmeticError,
+        LookupError,
+        RecursionError,
+        TypeError,
+        ValueError,
+        msgpack.OutOfData,
+        struct.error,
+    ) as error:
+        raise DamagedSnapshot(
+            f"{name} is damaged: its checksum holds, but not its content "
+            f"({type(error).__name__}: {excerpt(str(error), 200)})"
+        ) from None
+
+
+def _check_claims(packed: memoryview) -> None:
+    """Skipping builds nothing, so a MessagePack header that claims more than there is gets no memory."""
+    skipper = msgpack.Unpacker(max_buffer_size=0)
+    skipper.feed(packed)
+    skipper.skip()
 
 
 def _frames(

@@ -61,7 +61,8 @@ def _fit(lines: Sequence[str], delimiter: str, names_columns: NamesColumns) -> t
     if not usable:
         return Fit(False, False, False), 0
     width, count = Counter(map(len, usable)).most_common(1)[0]
-    scores = sum(len(cells) == width > 2 and is_probability(cells[-1]) for cells in usable)
+    filled = ([*filter(str.strip, cells)] for cells in usable if len(cells) == width)
+    scores = sum(len(cells) > 2 and is_probability(cells[-1]) for cells in filled)
     # The words of a title are no header.
     named = any(names_columns(cells) for cells in usable if delimiter != SPACES or len(cells) == width)
     return Fit(named, 2 * count > len(rows), 2 * scores > len(rows)), count / len(rows)

@@ -2,7 +2,8 @@
 
 import logging
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import compress, count, islice
 
 from corral.core.errors import CorralError, MessageError, excerpt
 from corral.core.messages import to_id
@@ -13,6 +14,8 @@ log = logging.getLogger(__name__)
 
 _WHOLE = re.compile(r"-?(?:0|[1-9][0-9]*)(\.0)?")
 _FRACTION = re.compile(r"-?[0-9]+\.[0-9]+")
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}([,.' \xa0\u202f])[0-9]{3}(?:\1[0-9]{3})*")
+_CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f]")
 _ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{2}")
 
 
@@ -30,8 +33,11 @@ def id_reader(
             )
         if not (text := clean(cells[column])):
             raise MessageError(f"{label}: the id is empty; if this is the wrong column, use {flag}")
-        if "\n" in text or "\r" in text:
-            raise MessageError(f"{label}: the id {excerpt(text)} has a line break; is a quote out of place?")
+        if not text.isprintable() and _CONTROL.search(text):
+            raise MessageError(
+                f"{label}: the id {excerpt(text)} has a line break or a control character, "
+                "which points to a stray quote or a wrong --encoding"
+            )
         if isinstance(source, str):
             text = f"{source}:{text}"
         elif source is not None:
@@ -64,15 +70,6 @@ def as_integers(
     def is_float(text: str) -> bool:
         return text.endswith(".0") and bool(_WHOLE.fullmatch(bare(text)))
 
-    for at, text in enumerate(ids):
-        if "+" in text and _ROUNDED.fullmatch(bare(text)):
-            log.warning(
-                "%s: the id %s looks like a number that a spreadsheet has rounded; it is read as text, "
-                "so records whose ids were rounded alike become one",
-                place(at),
-                excerpt(text),
-            )
-            break
     floats = {at: text[:-2] for at, text in enumerate(ids) if text.endswith(".0") and is_float(text)}
     if not floats:
         return {}
@@ -94,3 +91,26 @@ def as_integers(
     at = next(iter(floats))
     log.info("%s: ids such as %s are read as %s", place(at), excerpt(ids[at]), excerpt(floats[at]))
     return floats
+
+
+def warn_of_formatting(ids: Sequence[str], sourced: bool, place: Callable[[int], str]) -> None:
+    """Of ids that are read as the text they are, but look like a spreadsheet's rendering of a number."""
+
+    def first_like(pattern: re.Pattern[str]) -> Iterator[int]:
+        bare = (text.partition(":")[2] for text in ids) if sourced else ids
+        return islice(compress(count(), map(pattern.fullmatch, bare)), 1)
+
+    for at in first_like(_ROUNDED):
+        log.warning(
+            "%s: the id %s looks like a number that a spreadsheet has rounded; it is read as text, "
+            "so records whose ids were rounded alike become one",
+            place(at),
+            excerpt(ids[at]),
+        )
+    for at in first_like(_GROUPED):
+        log.warning(
+            "%s: the id %s looks like a number with thousands separators; it is read as text, "
+            "and so differs from the same digits without them",
+            place(at),
+            excerpt(ids[at]),
+        )

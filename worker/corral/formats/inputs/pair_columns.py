@@ -3,6 +3,7 @@
 A guess that could be wrong without anyone noticing is an error instead.
 """
 
+import re
 from dataclasses import dataclass
 
 from corral.core.errors import SettingsError
@@ -81,6 +82,12 @@ def _find_ids(header: Header, score: int | None) -> tuple[int, int]:
     else:
         if _has_row_numbers(header, columns):
             del columns[0]
+        fractions = [column for column in columns[:2] if _holds_fractions(header, column)]
+        if len(fractions) == 1:
+            raise header.unclear(
+                f"{header.label(fractions[0])} looks like scores, where an id should be; "
+                f"choose with {_ID_FLAGS}"
+            )
         if len(columns) == 2 or (len(columns) == 3 and score is None):
             return columns[0], columns[1]
     if len(header.columns) < 2:
@@ -93,6 +100,11 @@ def _find_ids(header: Header, score: int | None) -> tuple[int, int]:
         f"it is not clear which of {header.labels(header.columns)} hold a pair's two ids; "
         f"choose with {_ID_FLAGS}{advice}"
     )
+
+
+def _holds_fractions(header: Header, column: int) -> bool:
+    values = header.values(column)
+    return all(map(is_probability, values)) and any(re.match(r"0?[.,]0*[1-9]", text) for text in values)
 
 
 def _has_row_numbers(header: Header, columns: list[int]) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from itertools import takewhile
 
 from corral.core.errors import SettingsError, excerpt
 from corral.formats.inputs import pair_names
@@ -44,7 +45,14 @@ def find_header(table: Table, reading: Reading) -> Header:
     for row in reversed(table.comments):
         if len(row[1]) == len(table.head[0][1]) and names_pair_columns(reading, row[1]):
             return Header(table, row)
-    return Header(table, _header_with_other_names(table))
+    return Header(table, _header_with_other_names(table), _end_of_title(table))
+
+
+def _end_of_title(table: Table) -> int:
+    """With no header, a title is told by being lone phrases above rows of three cells or more."""
+    lone = [*takewhile(lambda row: filled_cells(row[1]) == 1 and " " in clean("".join(row[1])), table.head)]
+    below = table.head[len(lone) :]
+    return lone[-1][0] if lone and below and filled_cells(below[0][1]) > 2 else 0
 
 
 def _is_a_pair(row: Row, head: list[Row]) -> bool:
@@ -90,6 +98,8 @@ def _header_with_other_names(table: Table) -> Row | None:
         above_numbers = name and not recur and _mostly(is_number, below.values(column))
         if len(words) > 2 and (_names_score(name) or above_numbers):
             return first
+    if not recur and any(pair_names.SCORES[0].fullmatch(key) for key in below.keys):
+        return first
     if len(words) == 2 and first[1] is table.head[0][1]:
         ids = [text for column in below.columns for text in below.values(column)]
         named = any(re.search(r"(?i)(\b|_)(id|name)(\b|_)|(?-i:[a-z]I[dD])$", word) for word in words)

@@ -7,16 +7,16 @@ from functools import partial
 from operator import itemgetter
 from typing import Any
 
-from corral.core.errors import CorralError, MessageError
+from corral.core.errors import CorralError, MessageError, excerpt
 from corral.core.settings import Limits
-from corral.formats.inputs.ids import as_integers, id_reader
+from corral.formats.inputs.ids import as_integers, id_reader, warn_of_formatting
 from corral.formats.inputs.pair_columns import PairColumns, choose_columns
 from corral.formats.inputs.pair_header import find_header, names_pair_columns
 from corral.formats.inputs.pair_source import ROWS_PER_REPORT, PairSource
 from corral.formats.inputs.scores import OutOfRange, is_number, is_verdict, score_reader
 from corral.formats.inputs.source import Progress
 from corral.formats.inputs.stream import Stream
-from corral.formats.inputs.table import Cells, Header, filled_cells
+from corral.formats.inputs.table import Cells, Header, clean, filled_cells
 from corral.formats.inputs.tables import open_table
 from corral.formats.reading import Reading
 
@@ -40,12 +40,11 @@ class PairTable(PairSource):
                 return
             columns = choose_columns(header, self._reading)
             log.info("%s: %s", self.name, columns.describe(header))
-            if table.head[0][0] < header.line:
-                log.info(
-                    "%s: what stands above the header in %s %d is skipped", self.name, self.unit, header.line
-                )
+            if (top := table.head[0])[0] < header.line + (not header.found):
+                title = excerpt(" ".join(filter(None, map(clean, top[1]))))
+                log.info("%s: skipping the title from %s %d on, %s", self.name, self.unit, top[0], title)
             yield from self._rows(header, columns)
-        self._unfloat()
+        self._review_ids()
 
     def _rows(self, header: Header, columns: PairColumns) -> Iterator[MessageError]:
         table, limits, width, needed = header.table, self._limits, header.width, max(columns.used) + 1
@@ -98,13 +97,18 @@ class PairTable(PairSource):
         if out_of_range > max(2, len(self._scores) // 10):
             raise CorralError(f"{first_out_of_range}. {out_of_range:,} such rows are too many to set aside")
 
-    def _unfloat(self) -> None:
+    def _review_ids(self) -> None:
         ids = self._ids
+
+        def place(at: int) -> str:
+            return f"{self.name} {self.unit} {self._first_lines[at]}"
+
+        warn_of_formatting(ids, self._sourced, place)
         renamed = as_integers(
             ids,
-            lambda: (map(ids.__getitem__, column) for column in (self._left, self._right)),
+            lambda: (map(ids.__getitem__, side) for side in (self._left, self._right)),
             self._sourced,
-            lambda at: f"{self.name} {self.unit} {self._first_lines[at]}",
+            place,
         )
         if renamed:
             self._renumber([], renamed)

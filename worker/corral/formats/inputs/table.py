@@ -41,16 +41,17 @@ class Table(ABC):
         """How much has been read."""
 
     def error(self, line: int, cause: object) -> CorralError:
-        return CorralError(f"{self.name} {self.unit} {line}: {cause}")
+        """Line 0 is a header that is stored apart from the rows."""
+        return CorralError(f"{self.name} {self.unit} {line}: {cause}" if line else f"{self.name}: {cause}")
 
 
 class Header:
     """The names of a table's columns, which are empty if it has no header, and a sample of what they hold."""
 
-    def __init__(self, table: Table, row: Row | None) -> None:
+    def __init__(self, table: Table, row: Row | None, title_ends: int = 0) -> None:
         self.table = table
         self.found = row is not None
-        self.line = row[0] if row else 0
+        self.line = row[0] if row else title_ends  # the rows come after it
         self.sample = [cells for line, cells, _ in table.head if line > self.line]
         self.names = [clean(cell) for cell in row[1]] if row else []
         if row and len(self.sample) > 1 and self._lacks_row_numbers():
@@ -117,7 +118,8 @@ class Header:
             )
 
     def unclear(self, cause: str) -> CorralError:
-        return self.table.error(self.line or (self.table.head[0][0] if not self.found else 0), cause)
+        first_row = next((line for line, _, _ in self.table.head if line > self.line), self.line)
+        return self.table.error(self.line if self.found else first_row, cause)
 
     def _lacks_row_numbers(self) -> bool:
         """R writes them with no name above."""

@@ -1,0 +1,105 @@
+"""What must hold of a snapshot beyond its checksum, which a faulty writer would have got right too.
+
+Each check raises ValueError. They work on whole columns, so that they add little to a restore.
+"""
+
+import json
+from collections.abc import Mapping
+from typing import Annotated, Any, NotRequired, TypedDict
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from corral.core.clustering import PROVISIONAL
+from corral.core.engine import Engine
+from corral.core.graph import NOWHERE, PAIR_BYTES
+from corral.core.objective import UNIT
+
+_Count = Annotated[int, msgspec.Meta(ge=0, lt=PROVISIONAL)]
+
+
+class _Origin(TypedDict):
+    app_id: str
+    time: NotRequired[float]
+    batches: NotRequired[_Count]
+    journal_offset: NotRequired[_Count]
+    positions: NotRequired[list[tuple[_Count, _Count]]]
+
+
+class _Header(TypedDict):
+    shard: _Count
+    origin: _Origin | None
+    settings: dict[str, str | float | None]
+    summary: dict[str, str | float]
+    totals: dict[str, _Count]
+    algorithm_state: dict[str, Any]
+
+
+def expect(holds: object, problem: str) -> None:
+    if not holds:
+        raise ValueError(problem)
+
+
+def check_header(header: Any, totals: Mapping[str, object]) -> None:
+    msgspec.convert(header, _Header)
+    expect(header["totals"].keys() >= totals.keys(), "a total is missing")
+    json.dumps(header["origin"])  # `corral state inspect` shows it
+
+
+def check_algorithm_state(saved: Mapping[str, Any], fresh: Mapping[str, Any]) -> None:
+    for name, value in fresh.items():
+        kind = list if isinstance(value, tuple) else type(value)
+        expect(value is None or type(saved[name]) is kind, f"the algorithm's {name} has the wrong type")
+
+
+class RowCheck:
+    """Follows the rows frame by frame. Each pair is in the rows of both its ends, so some sums must agree."""
+
+    def __init__(self, labels: NDArray[np.int64]) -> None:
+        self._labels, self._has_gaps = labels, bool((labels == NOWHERE).any())
+        self._rows = self._entries = self._pull = self._imbalance = 0
+
+    def add(self, lengths: NDArray[np.int64], rows: bytes) -> None:
+        expect(((lengths >= 0) & (lengths <= len(rows))).all(), "a row's length is out of range")
+        expect(lengths.sum() == len(rows) and not (lengths % PAIR_BYTES).any(), "rows and lengths differ")
+        first, self._rows = self._rows, self._rows + len(lengths)
+        if not rows:
+            return
+        neighbors, pulls = np.frombuffer(rows, "<i4").reshape(-1, 2).T.astype(np.int64, order="C")
+        expect(neighbors.min() >= 0 and neighbors.max() < len(self._labels), "a pair has no other end")
+        expect(pulls.min() > 0 and pulls.max() <= 2 * UNIT + 1, "a pull is out of range")
+        expect(not self._has_gaps or self._labels[neighbors].min() >= 0, "a pair is with a deleted vertex")
+        filled = np.flatnonzero(lengths)
+        sums = np.add.reduceat(pulls, (np.cumsum(lengths) - lengths)[filled] // PAIR_BYTES)
+        self._entries += len(pulls)
+        self._pull += int(sums.sum())
+        self._imbalance += int(neighbors @ pulls) - int((first + filled) @ sums)
+
+    def finish(self, pair_count: int, total_pull: int) -> None:
+        expect(self._rows == len(self._labels), "there are more or fewer rows than vertices")
+        expect(self._imbalance % 2**64 == 0, "a pair is known to one end only")
+        expect((self._entries, self._pull) == (2 * pair_count, 2 * total_pull), "pairs and totals differ")
+
+
+def check_vertices(engine: Engine, labels: NDArray[np.int64]) -> None:
+    graph = engine.graph
+    expect(len(graph.ids) == len(graph.born) == len(labels), "the vertices' columns differ in length")
+    expect(
+        ((labels >= NOWHERE) & (labels < engine.clustering.clusters_born)).all(), "a cluster was never born"
+    )
+    expect(np.flatnonzero(labels == NOWHERE).tolist() == sorted(graph.free), "free slots and labels differ")
+    expect(not any(graph.ids[slot] for slot in graph.free), "a free slot has an id")
+    expect(len(graph.slots) + len(graph.free) == len(labels), "an id is empty or there twice")
+    born = np.array(graph.born, np.int64)
+    expect(((born >= 0) & (born < graph.arrivals)).all(), "a vertex has not arrived")
+
+
+def check_heirs(engine: Engine) -> None:
+    """An heir retires after those that it took in, or following heirs would never end."""
+    retired, heirs = np.array(engine.heirs.retired, np.int64), np.array(engine.heirs.heirs, np.int64)
+    expect(len(retired) == len(heirs) == len(engine.heirs.ordinals), "the heirs' columns differ in length")
+    if len(retired):
+        order = np.argsort(retired, kind="stable")
+        at = order[np.minimum(np.searchsorted(retired, heirs, sorter=order), len(order) - 1)]
+        expect(((retired[at] != heirs) | (at > np.arange(len(at)))).all(), "heirs go round in a circle")
