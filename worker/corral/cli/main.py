@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from corral.cli import cluster, explain, generate, logs, publish, state, worker
+from corral.cli import cluster, compare, explain, generate, logs, publish, state, worker
 from corral.core.errors import CorralError, SettingsError
 
 log = logging.getLogger(__name__)
@@ -35,6 +35,7 @@ def main() -> None:
 
 
 main.add_command(cluster.cluster)
+main.add_command(compare.compare)
 main.add_command(explain.explain)
 main.add_command(generate.generate)
 main.add_command(publish.publish)

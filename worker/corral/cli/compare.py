@@ -1,0 +1,151 @@
+"""`corral compare`."""
+
+import logging
+import math
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+import click
+
+from corral import algorithms
+from corral.cli.cluster import _refuse_clashes
+from corral.cli.options import SETTINGS_FLAGS, Decorator, group, input_options, limit_options, option
+from corral.cli.progress import progress_bar
+from corral.core.errors import CorralError, MessageError, SettingsError
+from corral.core.settings import Limits, Settings
+from corral.formats.reading import Reading
+
+if TYPE_CHECKING:
+    from corral.core.messages import Message
+
+log = logging.getLogger(__name__)
+
+_OWN_FLAGS = ("algorithm", "threshold", "resolution", "max_event_bytes")
+
+
+def _several(flag: str, kind: "click.ParamType[Any]", default: tuple[Any, ...], help: str) -> Decorator:
+    """A flag that may be repeated, or list its values with commas."""
+
+    def split(context: click.Context, parameter: click.Parameter, given: tuple[str, ...]) -> list[Any]:
+        values = [
+            kind.convert(part.strip(), parameter, context) for text in given for part in text.split(",")
+        ]
+        return list(dict.fromkeys(values or default))
+
+    help += f" Default: {','.join(map(str, default))}."
+    return option(flag, f"{flag[2:]}s", multiple=True, callback=split, metavar="A,B,...", help=help)
+
+
+@click.command()
+@click.argument("input")
+@option("--truth", metavar="FILE", help="Each record's true entity, or a sample's, for precision and recall.")
+@_several("--threshold", click.FLOAT, (Settings.threshold,), "The thresholds to try.")
+@_several("--resolution", click.FLOAT, (Settings.resolution,), "The resolutions to try at each.")
+@_several("--algorithm", click.Choice(algorithms.NAMES), algorithms.NAMES, "Run beside the baselines.")
+@option("--summary", metavar="FILE", help="Write every figure, as JSON; - is standard output.")
+@option("--report", metavar="FILE", help="Write one self-contained HTML page, with plots.")
+@option("--dead-letters", metavar="FILE", help="Write bad messages here and go on, instead of stopping.")
+@option("--skip-offline", is_flag=True, help="Leave out the offline solvers, which take most of the time.")
+@option(
+    "--effort", type=click.IntRange(0), default=5, metavar="N", help="How long local search keeps trying."
+)
+@option(
+    "--exact-seconds",
+    type=float,
+    default=0,
+    help="Try this long, at each setting, to prove the optimum. Needs the 'exact' extra.",
+)
+@group(
+    "chosen",
+    dict,
+    Settings(),
+    **{name: flag for name, flag in SETTINGS_FLAGS.items() if name not in _OWN_FLAGS},
+)
+@input_options
+@limit_options
+def compare(
+    input: str,
+    truth: str | None,
+    thresholds: list[float],
+    resolutions: list[float],
+    algorithms: list[str],
+    skip_offline: bool,
+    effort: int,
+    exact_seconds: float,
+    chosen: dict[str, Any],
+    reading: Reading,
+    limits: Limits,
+    **paths: str | None,
+) -> None:
+    """Run the algorithms, connected components, Pivot and an offline solver on INPUT, and recommend one."""
+    from corral.formats import outputs
+    from corral.formats.truth import read_truth
+    from corral.study import comparison, findings, report
+
+    grid = [Settings(threshold=t, resolution=r, **chosen) for t in thresholds for r in resolutions]
+    if not 0 <= exact_seconds < math.inf:
+        raise SettingsError(f"--exact-seconds is {exact_seconds}; it must be 0 or more, and finite")
+    if exact_seconds and skip_offline:
+        raise SettingsError("--exact-seconds needs the offline solvers; leave out --skip-offline")
+    if input == truth == "-":
+        raise SettingsError("INPUT and --truth cannot both be standard input")
+    wanted = {name: path for name, path in paths.items() if path is not None}
+    _refuse_clashes({"INPUT": input, "--truth": truth, "--vertices": reading.vertices}, wanted)
+    plan = comparison.Plan(algorithms, not skip_offline, effort, exact_seconds, curves="report" in wanted)
+    plan.solvers(seed=0)  # a missing extra should stop the run before its work, not after
+
+    with ExitStack() as stack:
+        files = {name: stack.enter_context(outputs.open_output(path)) for name, path in wanted.items()}
+        messages = _read(input, limits, reading, files.get("dead_letters"))
+        last_ops = {message.id: message.op for message in messages}
+        vertices = [name for name, op in last_ops.items() if op != "delete"]
+        if not vertices:
+            raise CorralError(f"{_name(input)} leaves no vertex to cluster")
+        entities = None if truth is None else read_truth(truth, vertices, limits, reading)
+
+        # The table shows Dense's singletons better than a warning from each run would.
+        quiet = logging.getLogger("corral.algorithms")
+        stack.callback(quiet.setLevel, quiet.level)
+        quiet.setLevel(logging.ERROR)
+        with progress_bar("comparing") as progress:
+            results = comparison.compare_all(messages, grid, plan, entities, progress)
+        advice = findings.recommend(results)
+        if "summary" in files:
+            outputs.write_json(files["summary"], findings.document(results, advice))
+        if "report" in files:
+            files["report"].write(report.page(_name(input), results, advice).encode(errors="replace"))
+
+    tables = [findings.overview(results)] * (len(results) > 1) + findings.tables(advice.comparison)
+    text = "\n\n".join([*map(str, tables), f"Recommended: {advice.flags}\n{advice.reason}"])
+    print(text, file=sys.stderr if "-" in wanted.values() else sys.stdout)
+    if held := advice.comparison.held_pairs:
+        log.warning("%s pairs name a vertex that never arrived, and do not count", f"{held:,}")
+    if len(resolutions) == 1 and resolutions[0] == Settings.resolution:
+        log.info("for a matcher's output, also try --resolution 0.1,0.25,0.5")
+
+
+def _name(input: str) -> str:
+    return "standard input" if input == "-" else Path(input).name
+
+
+def _read(input: str, limits: Limits, reading: Reading, dead_letters: BinaryIO | None) -> list["Message"]:
+    from corral.formats.dead_letters import dead_letter_line
+    from corral.formats.sources import open_source
+
+    messages, rejected = [], 0
+    with progress_bar("reading") as progress, open_source(input, limits, reading, progress) as source:
+        for message in source:
+            if not isinstance(message, MessageError):
+                messages.append(message)
+            elif dead_letters is None:
+                raise CorralError(
+                    f"{source.place}: {message}. To set bad messages aside and go on, use --dead-letters FILE"
+                )
+            else:
+                dead_letters.write(dead_letter_line(source, message))
+                rejected += 1
+    if rejected:
+        log.warning("%s messages were rejected, and are in the dead letters", f"{rejected:,}")
+    return messages
