@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from operator import itemgetter
+from typing import NoReturn
 
 import numpy as np
 
@@ -23,9 +24,10 @@ from corral.stream.topics import REBUILD, recreated
 
 
 class Owner:
-    def __init__(self, post: Post, replica: Replica, writer: Writer) -> None:
+    def __init__(self, post: Post, replica: Replica, writer: Writer, journal_end: int) -> None:
         """The writer has fenced all others, and the replica has the whole journal."""
         self._post, self._plan, self._replica, self._writer = post, post.plan, replica, writer
+        self._journal_end = journal_end
         self._decoder = Decoder(post.plan.limits)
         if replica.engine is None:
             self._begin_anew()
@@ -120,7 +122,7 @@ class Owner:
     def _begin_anew(self) -> None:
         post, plan = self._post, self._plan
         if post.broker.committed(plan.app_id, plan.input_topic).keys() & post.inputs:
-            raise StateError(
+            self._stop(
                 f"the group {plan.app_id} has read {plan.input_topic}, but the journal is empty: either "
                 f"another program uses that name, or {recreated('journal', plan.journal)}"
             )
@@ -137,16 +139,24 @@ class Owner:
         post.layout.check(post.broker)
         for partition, at in positions.items():
             if at < starts[partition]:
-                raise StateError(
+                self._stop(
                     f"retention has passed unread input: {topic} partition {partition} starts at offset "
                     f"{starts[partition]}, and {at} is next; send all records to a new topic, and {REBUILD}"
                 )
             if at > ends[partition]:
-                raise StateError(
+                self._stop(
                     f"{topic} partition {partition} ends at offset {ends[partition]}, but was read up to "
                     f"{at}, so it was truncated or recreated; {REBUILD}"
                 )
         return positions
+
+    def _stop(self, reason: str) -> NoReturn:
+        """Unless this worker has been fenced without knowing, and the fault lies in its stale memory."""
+        post = self._post
+        end = post.broker.offsets(self._plan.journal, [post.shard], "high")[post.shard]
+        if end > max(self._journal_end, self._replica.offset + 1):  # a commit's marker takes one offset
+            raise BrokerError("another worker has written to the journal")
+        raise StateError(reason)
 
     def _poll(self, timeout_s: float) -> list[Record]:
         try:

@@ -80,10 +80,11 @@ class Shard:
     def _load(self) -> None:
         post, replica = self.post, Replica(self.post.layout, self.post.shard)
         self.status.restores += 1
+        start = self._journal_offset("start")  # before the snapshot and the end after it: an owner moves both
         if self._snapshots is not None:
             self.status.beat(COMPUTING_S)
             self._snapshots.load(replica)
-        start, self._journal_end = self._journal_offset("start"), self._journal_offset("high")
+        self._journal_end = self._journal_offset("high")
         if replica.offset > self._journal_end:
             raise replica.damaged("ends before the snapshot does, so it has lost committed batches")
         if replica.offset < start:
@@ -133,7 +134,7 @@ class Shard:
         self._journal_end = self._journal_offset("high")
 
     def _start(self, replica: Replica, writer: Writer) -> None:
-        self._owner = Owner(self.post, replica, writer)
+        self._owner = Owner(self.post, replica, writer, self._journal_end)
         self._owner.start()
         if self._journal is not None:
             self._journal.close()

@@ -1,0 +1,51 @@
+"""The real broker: CORRAL_TEST_BROKERS, else a container, else scripts/local-kafka."""
+
+import os
+
+import pytest
+
+from tests.support import local_kafka
+
+
+def _docker_answers():
+    import docker
+
+    try:
+        return docker.from_env(timeout=5).ping()
+    except (docker.errors.DockerException, OSError):
+        return False
+
+
+@pytest.fixture(scope="session")
+def brokers(tmp_path_factory):
+    """HOST:PORT of a broker that all tests share, each under topic names of its own."""
+    if given := os.environ.get("CORRAL_TEST_BROKERS"):
+        yield given
+    elif _docker_answers():
+        from testcontainers.community.kafka import KafkaContainer
+
+        container = KafkaContainer().with_kraft()
+        container.with_env("KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR", "1")
+        container.with_env("KAFKA_TRANSACTION_STATE_LOG_MIN_ISR", "1")
+        container.with_env("KAFKA_GROUP_MIN_SESSION_TIMEOUT_MS", "1000")
+        container.with_env("KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS", "0")
+        with container:
+            yield container.get_bootstrap_server()
+    else:
+        with local_kafka.or_skip(tmp_path_factory.mktemp("kafka")) as kafka:
+            yield kafka.address
+
+
+@pytest.fixture(params=["kafka-python", "confluent"])
+def client(request):
+    return request.param
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _no_inherited_settings():
+    """A developer's own CORRAL_* variables would be flags to every command under test."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in list(os.environ):
+            if name.startswith("CORRAL_") and name != "CORRAL_DATA" and not name.startswith("CORRAL_TEST_"):
+                patch.delenv(name)
+        yield

@@ -1,0 +1,232 @@
+"""The real shard loop on an in-memory broker and store, failing at every step and then healed.
+
+A seed decides everything, so `python -m tests.simulation.simulator SEED` replays one and prints its story.
+"""
+
+import logging
+import random
+import sys
+from collections import Counter
+from concurrent.futures import Executor, Future
+
+from corral.formats.store import Store
+from corral.stream import topics
+from corral.stream.broker import BrokerError
+from corral.stream.gate import Unavailable
+from corral.stream.plan import Plan
+from corral.stream.post import Pace, Post
+from corral.stream.shard import Shard
+from corral.stream.snapshots import Snapshots
+from corral.stream.status import Role
+from tests.support.memory_broker import Cluster, MemoryBroker
+from tests.support.streams import Undisturbed, fold_assignments, unruly
+
+log = logging.getLogger(__name__)
+
+
+class Killed(BaseException):
+    """SIGKILL: no handler runs."""
+
+
+class MemoryStore(Store):
+    location = "memory"
+
+    def __init__(self, files, shared, at):
+        self.files, self.shared, self._at = files, shared, at
+
+    def _names(self):
+        self._at("list snapshots", OSError)
+        return list(self.files)
+
+    def read(self, entry):
+        self._at("read snapshot", OSError)
+        if entry.name not in self.files:
+            raise FileNotFoundError(entry.name)
+        return self.files[entry.name]
+
+    def write(self, entry, pieces):
+        self._at("before snapshot", OSError)
+        self.files[entry.name] = b"".join(pieces)
+        self._at("after snapshot", OSError)
+
+    def delete(self, entry):
+        self._at("delete snapshot", OSError)
+        self.files.pop(entry.name, None)
+
+
+class Later(Executor, Future):
+    """The background thread: its job runs when the simulation says so, or when it is waited for."""
+
+    job = None
+
+    def submit(self, function, *arguments):
+        self.job = lambda: function(*arguments)
+        return self
+
+    def done(self):
+        return self.job is None
+
+    def result(self):
+        job, self.job = self.job, None
+        return job and job()
+
+
+class Process:
+    """A worker, from its start to its death."""
+
+    def __init__(self, simulation, name):
+        self.simulation, self.name = simulation, name
+        self.frozen = self.believes_it_owns = False
+        broker = MemoryBroker(simulation.cluster, self.at, simulation.happens)
+        post = Post(broker, simulation.layout, 0, simulation.pace, lambda seconds: False)
+        self.background = Later()
+        store = MemoryStore(simulation.disks[name], simulation.shared, self.at)
+        self.shard = Shard(post, self, Snapshots(post, store, self.background))
+
+    def assigned(self, shard):
+        return self.believes_it_owns
+
+    def confirm(self, shard):
+        answer = self.simulation.owner == self.name
+        self.at("confirm")
+        return answer
+
+    def at(self, point, failure=BrokerError):
+        simulation = self.simulation
+        simulation.check_lookups(self)
+        if simulation.happens(f"error at {point}"):
+            raise failure(f"injected at {point}")
+        if simulation.happens(f"kill at {point}", 0.5):
+            raise Killed
+        if simulation.happens(f"freeze at {point}", 0.5):
+            self.frozen = True
+            simulation.owner = "ab".replace(self.name, "")
+            for _ in range(simulation.draw.randrange(25)):
+                simulation.turn()
+            self.frozen = False
+
+
+class Simulation:
+    def __init__(self, seed):
+        self.draw = draw = random.Random(seed)
+        self.faults, self.rate, self.clock = Counter(), 0, 0
+        self.shared, self.owner = draw.random() < 0.4, "a"
+        chosen = {"algorithm": draw.choice(["greedy", "repair", "repair", "dense"]), "hold_messages": 9}
+        chosen |= {
+            "max_event_bytes": draw.choice([8, 1000]),
+            "alpha": 0.3,
+            "resolution": draw.choice([0.1, 0.5]),
+        }
+        self.plan = Plan(
+            "in",
+            assignments_topic="assignments",
+            chosen=chosen,
+            snapshot_interval=draw.choice([0, 5, 1e9]),
+            keep_snapshots=2,
+            trim_journal=self.shared,
+        )
+        self.pace = Pace(batch_messages=draw.choice([1, 3, 8]), poll_messages=2, now=lambda: self.clock)
+        self.cluster = Cluster()
+        self.admin = MemoryBroker(self.cluster)
+        self.admin.create_topic("in", draw.choice([1, 3]), {})
+        self.admin.create_topic(self.plan.journal, 1, {"max.message.bytes": draw.choice(["1100", "99999"])})
+        self.layout = topics.prepare(self.admin, self.plan)
+        self.unsent = unruly(36, seed)
+        self.expected = Undisturbed(self.unsent, **chosen)
+        bucket = {}
+        self.disks = {name: bucket if self.shared else {} for name in "ab"}
+        self.processes = {name: Process(self, name) for name in "ab"}
+
+    def run(self):
+        self.rate = self.draw.choice([0.003, 0.01, 0.03])
+        while self.unsent:
+            self.turn()
+        self.rate = 0
+        for _ in range(400):
+            self.turn()
+            if self.settled():
+                self.check_output()
+                return self
+        raise AssertionError("the healed system does not settle")
+
+    def happens(self, fault, weight=1):
+        if self.draw.random() >= self.rate * weight:
+            return False
+        self.faults[fault] += 1
+        log.info("FAULT: %s", fault)
+        return True
+
+    def turn(self):
+        draw = self.draw
+        self.clock += 1
+        if draw.random() < 0.2:
+            self.feed()
+        if self.cluster.late_commits and draw.random() < 0.3:
+            self.cluster.end(self.cluster.late_commits.pop(), "committed")
+        if self.happens("rebalance"):
+            self.owner = draw.choice("ab")
+        self.harm_snapshots()
+
+        process = self.processes[draw.choice("ab")]
+        if process.frozen:
+            return
+        if draw.random() < 0.4:  # news from the group comes late
+            process.believes_it_owns = self.owner == process.name
+        try:
+            if draw.random() < 0.3:
+                process.background.result()
+            if not self.happens("clean stop"):
+                process.shard.step()
+                return
+            process.shard.close(save=True)
+        except Killed:
+            pass
+        self.processes[process.name] = Process(self, process.name)
+
+    def feed(self):
+        """From a transactional producer, which now and then aborts."""
+        count, aborts = self.draw.randrange(1, 4), self.draw.random() < 0.2
+        writer = self.admin.writer("feed", 0)
+        writer.begin()
+        for record in self.unsent[:count]:
+            writer.send("in", self.draw.randrange(len(self.cluster.logs["in"])), [record])
+        if not aborts:
+            writer.commit()
+            del self.unsent[:count]
+        writer.close()
+
+    def harm_snapshots(self):
+        disk = self.disks[self.draw.choice("ab")]
+        if disk and not self.shared:  # behind a trimmed journal, losing them all would be the end
+            if self.happens("wiped folder"):
+                disk.clear()
+            elif self.happens("damaged snapshot", 3):
+                disk[max(disk)] = disk[max(disk)][:-5]
+
+    def settled(self):
+        ends = self.admin.offsets("in", range(len(self.cluster.logs["in"])), "high")
+        owner = self.processes[self.owner].shard.status
+        return self.admin.committed("corral", "in") == ends == owner.positions and owner.role is Role.RUNNING
+
+    def check_lookups(self, process):
+        try:
+            with process.shard.post.gate.reading(0) as engine:
+                assert engine.seq <= len(self.cluster.read(self.plan.events, 0)), (
+                    "a lookup saw uncommitted state"
+                )
+        except Unavailable:
+            pass
+
+    def check_output(self):
+        read, plan, expected = self.cluster.read, self.plan, self.expected
+        assert [stored.value for stored in read(plan.events, 0)] == expected.events, "events differ"
+        assert [(stored.key, stored.value) for stored in read(plan.dead_letters, 0)] == expected.dead
+        partitions = range(len(self.cluster.logs["assignments"]))
+        assigned = [(stored.key, stored.value) for p in partitions for stored in read("assignments", p)]
+        assert fold_assignments(assigned) == expected.assignments, "assignments differ"
+        assert self.processes[self.owner].shard.status.summary == expected.engine.summary(), "metrics differ"
+
+
+if __name__ == "__main__":
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    print("passed, with", dict(Simulation(int(sys.argv[1])).run().faults))

@@ -1,0 +1,55 @@
+"""Input for the worker's tests, and what one undisturbed run makes of it."""
+
+import json
+import random
+
+import msgspec
+
+from corral import algorithms
+from corral.core.engine import Engine
+from corral.core.errors import MessageError
+from corral.core.settings import Limits, Settings
+from corral.formats.wire import Decoder
+from corral.study.planted import Planted
+
+
+def planted(count, seed=0):
+    """Keys and values of plain arrivals."""
+    stream = Planted(vertices=count, seed=seed)
+    return [(None, json.dumps({"id": m.id, "neighbors": m.neighbors}).encode()) for m, _ in stream]
+
+
+def unruly(count, seed=0, ids=12):
+    """Arrivals, rescoring, replaces, deletes, tombstones, retries and rubbish, over a few ids."""
+    draw, records = random.Random(seed), []
+    while len(records) < count:
+        at = draw.randrange(ids)
+        near = [(at + draw.randrange(-5, 6)) % ids for _ in range(draw.randrange(6))]
+        message = {"id": f"v{at}", "neighbors": {f"v{other}": draw.choice([0.3, 0.8, 1]) for other in near}}
+        kind = draw.choices(["add", "replace", "delete", "tombstone", "retry", "bad"], [12, 2, 1, 1, 1, 1])[0]
+        if kind == "tombstone":
+            records.append((message["id"].encode(), None))
+        elif kind == "retry":
+            records += records[-1:]
+        elif kind == "bad":
+            records.append((b"key", b'{"id": "cut %d' % len(records)))
+        else:
+            records.append((None, json.dumps(message | {"op": kind}).encode()))
+    return records
+
+
+class Undisturbed:
+    def __init__(self, records, shard=0, **settings):
+        self.engine, decoder = Engine(Settings(**settings), algorithms.create, shard), Decoder(Limits())
+        self.events, self.dead = [], []
+        for key, value in records:
+            try:
+                self.events += map(msgspec.json.encode, self.engine.apply(decoder.decode(value, key)) or [])
+            except MessageError:
+                self.dead.append((key, value))
+        self.assignments = dict(self.engine.assignments())
+
+
+def fold_assignments(records):
+    latest = {key.decode(): value for key, value in records}
+    return {vertex: cluster.decode() for vertex, cluster in latest.items() if cluster is not None}
