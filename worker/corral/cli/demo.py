@@ -1,0 +1,78 @@
+"""`corral demo`."""
+
+from collections import Counter
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING
+
+import click
+
+from corral.cli.options import option
+
+if TYPE_CHECKING:
+    from corral.core.events import Event
+
+_SHOWN_OF_EACH_KIND = 2
+
+
+@click.command()
+@option("--vertices", type=click.IntRange(1), default=5000, help="How many records.")
+@option("--seed", type=int, default=0, help="The same seed gives the same sample.")
+def demo(vertices: int, seed: int) -> None:
+    """Stream a generated sample through the engine, and compare the result with connected components."""
+    from rich.console import Console
+    from rich.table import Table
+
+    from corral import algorithms
+    from corral.core.engine import Engine
+    from corral.core.settings import Settings
+    from corral.offline.problem import Problem
+    from corral.study import baselines, scores
+    from corral.study.planted import Planted
+
+    console = Console(highlight=False)
+    console.print(
+        f"{vertices:,} generated records arrive one by one, each with a matcher's scores against earlier ones. "
+        "About one in twenty has a false match. Some of the events, as they happen "
+        "(--algorithm repair --resolution 0.1):\n"
+    )
+    engine = Engine(Settings("repair", resolution=0.1), algorithms.create)
+    truth: dict[str, int] = {}
+    kinds: Counter[tuple[str, bool]] = Counter()
+    for message, entity in Planted(vertices, seed=seed):
+        truth[message.id] = entity
+        for event in engine.apply(message) or []:
+            kinds[kind := (event["type"], bool(event.get("absorbed")))] += 1
+            if kinds[kind] <= _SHOWN_OF_EACH_KIND:
+                console.print(f"[dim]{event['seq']:>7}[/]  [bold]{event['type']:<11}[/]  {_told(event)}")
+
+    table = Table("", "clusters", "largest", "precision", "recall", "F1", box=None)
+    for column in table.columns[1:]:
+        column.justify = "right"
+    results: dict[str, Mapping[str, Hashable]] = {
+        "the planted truth": truth,
+        "connected components": baselines.by_id(engine.graph, baselines.components(Problem.of(engine.graph))),
+        "corral": dict(engine.assignments()),
+    }
+    for name, clusters in results.items():
+        sizes, pairs = Counter(clusters.values()), scores.quality(clusters, truth).pairwise
+        figures = (f"{figure:.3f}" for figure in (pairs.precision, pairs.recall, pairs.f1))
+        table.add_row(name, f"{len(sizes):,}", f"{max(sizes.values()):,}", *figures)
+    console.print(f"\nAfter {engine.seq:,} events, scored over pairs of records:\n", table)
+    console.print(
+        "\nConnected components let every false match glue two entities together; corral weighs it against "
+        "all their other pairs. Now try your own:\n"
+    )
+    console.print(
+        "  corral cluster pairs.csv --algorithm repair --resolution 0.1 --clusters out.csv", soft_wrap=True
+    )
+
+
+def _told(event: "Event") -> str:
+    vertices, cluster, size = ", ".join(event["vertices"]), event["cluster"], event["size"]
+    if event["type"] == "new_cluster":
+        return f"{vertices} starts {cluster}"
+    if "from" in event:
+        return f"{event['cause']} draws {vertices} out of {event['from']}, into {cluster}"
+    if absorbed := ", ".join(event.get("absorbed", ())):
+        return f"{event['cause']} shows that {absorbed} is part of {cluster}, now of {size}"
+    return f"{vertices} joins {cluster}, now of {size}"
