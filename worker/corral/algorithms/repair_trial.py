@@ -5,12 +5,13 @@ clustering's labels, where a scan of a row sees them at no extra cost, and keeps
 Leaving the `with` block puts every label back; `outcome` is then what the caller may carry out for real.
 
 Work is counted in steps, one for each pair read and a few for each vertex handled. The count depends on
-the graph and the clustering only, and nothing is begun that the steps left would not cover.
+the graph and the clustering only. Nothing is read that the steps left would not cover, so a hub or a huge
+cluster is passed over; only taking moves back can overdraw, and by no more than making them took.
 """
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable
-from typing import Self
+from typing import NamedTuple, Self
 
 from corral.core.clustering import Clustering
 from corral.core.graph import NOWHERE, PAIR_BYTES, unpack_row
@@ -18,26 +19,37 @@ from corral.core.graph import NOWHERE, PAIR_BYTES, unpack_row
 _VERTEX_STEPS = 8  # handling a vertex takes about as long as reading this many pairs
 
 
+class Group(NamedTuple):
+    """Vertices that might be a cluster."""
+
+    vertices: list[int]
+    gain: int  # of taking them out of their clusters and putting them together; often negative
+    considered: list[int]
+
+
 class _Sizes(dict[int, int]):
-    def __init__(self, actual: dict[int, int]) -> None:
-        self._actual = actual
+    """Copies each size when it is first asked for."""
+
+    actual: dict[int, int]
 
     def __missing__(self, cluster: int) -> int:
-        size = self[cluster] = self._actual.get(cluster, 0)
+        size = self[cluster] = self.actual.get(cluster, 0)
         return size
 
 
 class Trial:
     def __init__(self, clustering: Clustering, steps: int) -> None:
-        self.steps = steps
+        self.allowed = steps
+        self.steps = steps  # those left
         self.gain = 0
         self.outcome: dict[int, int] = {}  # each moved vertex's cluster; new ones are numbered below NOWHERE
-        self.labels = clustering.labels
-        self.sizes = _Sizes(clustering.sizes)
         self._clustering = clustering
+        self._labels = clustering.labels
         self._rows = clustering.graph.rows
         self._repulsion = clustering.repulsion
-        self._pulls: dict[int, dict[int, int]] = {}
+        self._sizes = _Sizes()
+        self._sizes.actual = clustering.sizes
+        self._pulls: dict[int, dict[int, int]] = {}  # of the vertices read so far, kept up to date
         self._log: list[tuple[int, int]] = []  # each move's vertex and source
         self._unused = NOWHERE
 
@@ -45,8 +57,9 @@ class Trial:
         return self
 
     def __exit__(self, *_: object) -> None:
-        labels = self.labels
-        self.outcome = {vertex: labels[vertex] for vertex, _ in self._log}
+        labels = self._labels
+        if self.gain:
+            self.outcome = {vertex: labels[vertex] for vertex, _ in self._log}
         for vertex, source in reversed(self._log):
             labels[vertex] = source
 
@@ -57,102 +70,116 @@ class Trial:
     def place(self, vertex: int, cluster: int) -> None:
         """Begin by putting a vertex that has no cluster yet into one."""
         self._log.append((vertex, NOWHERE))
-        self.labels[vertex] = cluster
-        self.sizes[cluster] += 1
+        self._labels[vertex] = cluster
+        self._sizes[cluster] += 1
 
-    def members(self, cluster: int) -> list[int]:
-        """Those with the fewest pairs first, as the likeliest to leave; none if there are too many."""
-        cost = 2 * self.sizes[cluster] + len(self._log)
-        if 2 * cost > self.steps:
+    def at_odds_with(self, vertex: int) -> list[int]:
+        """A vertex's matches in other clusters, and the members of its own that it does not match."""
+        labels, rows, repulsion = self._labels, self._rows, self._repulsion
+        home, degree = labels[vertex], len(rows[vertex]) // PAIR_BYTES
+        if degree > self.steps:
             return []
-        self.steps -= cost
-        labels, rows = self.labels, self._rows
-        found = {*self._clustering.members(cluster), *[vertex for vertex, _ in self._log]}
-        return [v for _, v in sorted([(len(rows[v]), v) for v in found if labels[v] == cluster])]
-
-    def outsiders(self, vertex: int) -> list[int]:
-        """A vertex's neighbours in other clusters; none if there are too many."""
-        row, labels = self._rows[vertex], self.labels
-        if len(row) // PAIR_BYTES > self.steps:
-            return []
-        self.steps -= len(row) // PAIR_BYTES
-        home = labels[vertex]
-        return [neighbor for neighbor, _ in unpack_row(row) if labels[neighbor] != home]
+        self.steps -= degree
+        matches = [neighbor for neighbor, pull in unpack_row(rows[vertex]) if pull > repulsion]
+        found = [match for match in matches if labels[match] != home]
+        size = self._sizes[home]
+        if len(matches) - len(found) < size - 1 and 4 * (cost := size + len(self._log)) < self.steps:
+            self.steps -= cost
+            members = {*self._clustering.members(home), *[moved for moved, _ in self._log]}
+            members.difference_update(matches, [vertex])
+            # Those with the fewest pairs first: they are the cheapest to read and the likeliest to leave.
+            found += [v for _, v in sorted([(len(rows[v]), v) for v in members if labels[v] == home])]
+        return found
 
     def descend(self, suspects: Iterable[int]) -> None:
-        """Move single vertices while that gains: the suspects, and those whom a move leaves worse off."""
-        labels, sizes, repulsion, known = self.labels, self.sizes, self._repulsion, self._pulls
+        """Move single vertices while that gains: the suspects, and those at odds with any that moves."""
+        labels, sizes, repulsion, known = self._labels, self._sizes, self._repulsion, self._pulls
         waiting = dict.fromkeys(suspects)
         queue = deque(waiting)
         while queue and self.steps > 0:
             vertex = queue.popleft()
             del waiting[vertex]
-            pulls = known.get(vertex) or self._read(vertex)
+            self.steps -= _VERTEX_STEPS
+            pulls = known.get(vertex)
             if pulls is None:
+                degree = len(self._rows[vertex]) // PAIR_BYTES
+                if degree > self.steps:
+                    continue
+                self.steps -= degree
+                pulls = known[vertex] = self._clustering.pulls(vertex)
+            if len(pulls) > self.steps:
                 continue
-            self.steps -= _VERTEX_STEPS + len(pulls)
+            self.steps -= len(pulls)
+
             home = labels[vertex]
             hold = pulls.get(home, 0) - repulsion * (sizes[home] - 1)
             best, target = (hold, home) if hold >= 0 else (0, NOWHERE)
             for cluster, pull in pulls.items():
                 if pull > best and cluster != home and pull - repulsion * sizes[cluster] > best:
                     best, target = pull - repulsion * sizes[cluster], cluster
-            if target != home:
+            if target != home and self._steps_to_move(vertex) <= self.steps:
                 self._move(vertex, self.fresh() if target == NOWHERE else target)
                 self.gain += best - hold
-                for other in self.outsiders(vertex) + self.members(labels[vertex]):
+                for other in self.at_odds_with(vertex):
                     if other not in waiting:
                         waiting[other] = None
                         queue.append(other)
 
-    def gather(self, seed: int) -> tuple[int, list[int]]:
-        """The best new cluster found by growing one from a seed, and the gain of forming it, often negative.
+    def gather(self, seed: int) -> Group:
+        """The best new cluster that is found by growing one from a seed.
 
         The group takes in whichever vertex it pulls hardest, until none would rather be in it than alone,
         and every stage is a candidate. A stage may be one side of a false bridge, a cluster with part of
-        its neighbour, or a piece of each of several.
+        its neighbour, or a piece of each of several. Only the group's own rows are read, so a small group
+        can be found in a cluster of any size.
         """
-        labels, sizes, repulsion, rows = self.labels, self.sizes, self._repulsion, self._rows
-        steps, home = self.steps, labels[seed]
+        labels, sizes, repulsion, rows = self._labels, self._sizes, self._repulsion, self._rows
+        home, spent, allowed = labels[seed], 0, self.steps // 2  # the rest is for forming it
         group: dict[int, None] = {}
-        taken: dict[int, int] = {}
+        taken: dict[int, int] = {}  # how many from each cluster
         frontier = {seed: 0}
-        gain = best_gain = best_size = 0
+        gain = best_gain = best_size = size = 0
         vertex = seed
         while True:
             row = rows[vertex]
             cost = _VERTEX_STEPS + len(row) // PAIR_BYTES + len(frontier) // 4
-            if cost > steps:
+            if spent + cost > allowed:
                 break
-            steps -= cost
+            spent += cost
             source = labels[vertex]
             count = taken[source] = taken.get(source, 0) + 1
-            gain += frontier.pop(vertex) + repulsion * (sizes[source] - count - len(group))
+            gain += frontier.pop(vertex) + repulsion * (sizes[source] - count - size)
             group[vertex] = None
+            size += 1
             for neighbor, pull in unpack_row(row):
                 if neighbor not in group:
                     frontier[neighbor] = frontier[neighbor] + pull if neighbor in frontier else pull
                     if labels[neighbor] == source:
                         gain -= pull
-            if (gain > best_gain or not best_size) and not len(group) == taken[home] == sizes[home]:
-                if gain > 0 or len(group) > 1:
-                    best_gain, best_size = gain, len(group)
+            leads = gain > best_gain or not best_size
+            if leads and (gain > 0 or size > 1) and not size == taken[home] == sizes[home]:
+                best_gain, best_size = gain, size
             if not frontier:
                 break
             vertex = max(frontier, key=frontier.__getitem__)
-            if frontier[vertex] < repulsion * len(group):
+            if frontier[vertex] < repulsion * size:
                 break
-        self.steps = steps
-        return best_gain, list(group)[:best_size]
+        self.steps -= spent
+        considered = list(group)
+        return Group(considered[:best_size], best_gain, considered)
 
-    def attempt(self, group: list[int], gain: int) -> bool:
-        """Form a gathered group and let its surroundings respond. Take it all back unless the whole gains."""
-        mark, before = len(self._log), self.gain
-        cluster = self.fresh()
-        for vertex in group:
+    def attempt(self, group: Group) -> bool:
+        """Form a group and let its surroundings respond. Take it all back unless the whole gains."""
+        labels, mark, before = self._labels, len(self._log), self.gain
+        parts = Counter([labels[vertex] for vertex in group.vertices]).most_common()
+        cluster = next((whole for whole, count in parts if count == self._sizes[whole]), self.fresh())
+        movers = [vertex for vertex in group.vertices if labels[vertex] != cluster]
+        if not movers or sum(map(self._steps_to_move, movers)) > self.steps:
+            return False
+        for vertex in movers:
             self._move(vertex, cluster)
-        self.gain += gain
-        self.descend([*(other for vertex in group for other in self.outsiders(vertex)), *group])
+        self.gain += group.gain
+        self.descend([*(other for vertex in movers for other in self.at_odds_with(vertex)), *movers])
         if self.gain > before:
             return True
         while len(self._log) > mark:
@@ -160,26 +187,20 @@ class Trial:
         self.gain = before
         return False
 
-    def _read(self, vertex: int) -> dict[int, int] | None:
-        degree = len(self._rows[vertex]) // PAIR_BYTES
-        if degree > self.steps:
-            self.steps -= 1
-            return None
-        self.steps -= degree
-        pulls = self._pulls[vertex] = self._clustering.pulls(vertex)
-        return pulls
+    def _steps_to_move(self, vertex: int) -> int:
+        return _VERTEX_STEPS + len(self._rows[vertex]) // PAIR_BYTES
 
     def _move(self, vertex: int, target: int) -> None:
-        self._log.append((vertex, self.labels[vertex]))
+        self._log.append((vertex, self._labels[vertex]))
         self._shift(vertex, target)
 
     def _shift(self, vertex: int, target: int) -> None:
-        known, row = self._pulls, self._rows[vertex]
-        source, self.labels[vertex] = self.labels[vertex], target
-        self.sizes[source] -= 1
-        self.sizes[target] += 1
-        self.steps -= _VERTEX_STEPS + 2 * len(row) // PAIR_BYTES
-        for neighbor, pull in unpack_row(row):
+        known = self._pulls
+        source, self._labels[vertex] = self._labels[vertex], target
+        self._sizes[source] -= 1
+        self._sizes[target] += 1
+        self.steps -= self._steps_to_move(vertex)
+        for neighbor, pull in unpack_row(self._rows[vertex]):
             if neighbor in known:
                 pulls = known[neighbor]
                 pulls[target] = pulls[target] + pull if target in pulls else pull
