@@ -7,7 +7,7 @@ import zipfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from copy import copy
-from itertools import dropwhile, islice
+from itertools import islice
 from typing import Any, BinaryIO
 
 from corral.core.errors import CorralError, SettingsError, excerpt
@@ -40,7 +40,10 @@ class ExcelTable(Table):
         self.head = self._head(self._sheet)
 
     def rows(self, after: int, columns: Collection[int]) -> Iterator[Row]:
-        yield from dropwhile(lambda row: row[0] <= after, self._rows(self._sheet))
+        width = max(columns) + 1
+        for line, cells, _ in self._rows(self._sheet):
+            if line > after:
+                yield line, [*cells, *[""] * (width - len(cells))], None
         if self._line == _LAST_ROW:
             log.warning("%s fills a sheet to its last row, so Excel may have cut the data short", self.name)
 

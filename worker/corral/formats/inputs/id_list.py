@@ -63,10 +63,12 @@ def read_records(
         )
         read_id = id_reader(header, column, source, "--id-column", limits)
         lines, ids, labels = [], [], []
+        # In a text of several columns, a line with no delimiter is no row.
+        needed = max(*used, min(1, header.width - 1) if table.unit == "line" else 0) + 1
         for line, cells, _ in table.rows(header.line, used):
             try:
                 if len(cells) != header.width:
-                    header.check_width(cells, max(column, source or 0) + 1)
+                    header.check_width(cells, needed)
                 vertex = read_id(cells)
             except MessageError as error:
                 if filled_cells(cells):
@@ -75,7 +77,7 @@ def read_records(
             if not (vertex.endswith(header.names[column]) and header.is_repeated_in(cells)):
                 lines.append(line)
                 ids.append(vertex)
-                labels.append("" if entity is None or entity >= len(cells) else clean(cells[entity]))
+                labels.append("" if entity is None else clean(cells[entity]))
 
     def place(at: int) -> str:
         return f"{table.name} {table.unit} {lines[at]}"
@@ -143,8 +145,9 @@ def _choose(
     def only(candidates: list[int], what: str, flag: str) -> int:
         if len(candidates) != 1:
             raise header.unclear(
-                f"it is not clear which of {header.labels(candidates or header.columns)} holds {what}; "
-                f"choose with {flag}"
+                f"{what} could be in any of {header.labels(candidates)}; choose with {flag}"
+                if candidates
+                else f"beside {header.labels(header.columns)}, there is no column for {what} ({flag})"
             )
         return candidates[0]
 

@@ -2,13 +2,14 @@
 
 import logging
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import compress, count, islice
 
 from corral.core.errors import CorralError, MessageError, excerpt
 from corral.core.messages import to_id
 from corral.core.settings import Limits
-from corral.formats.inputs.table import Cells, Header, Mangled, clean
+from corral.formats.inputs.table import Cells, Header, Mangled, clean, squash
 
 log = logging.getLogger(__name__)
 
@@ -94,7 +95,7 @@ def as_integers(
 
 
 def warn_of_formatting(ids: Sequence[str], sourced: bool, place: Callable[[int], str]) -> None:
-    """Of ids that are read as the text they are, but look like a spreadsheet's rendering of a number."""
+    """Of ids that are read as the text they are, which may not be what was meant."""
 
     def first_like(pattern: re.Pattern[str]) -> Iterator[int]:
         bare = (text.partition(":")[2] for text in ids) if sourced else ids
@@ -114,3 +115,15 @@ def warn_of_formatting(ids: Sequence[str], sourced: bool, place: Callable[[int],
             place(at),
             excerpt(ids[at]),
         )
+    unusual = [text for text in ids if not text.isascii() and not unicodedata.is_normalized("NFKC", text)]
+    twins = {unicodedata.normalize("NFKC", text): text for text in unusual}
+    for at in islice(compress(count(), map(twins.__contains__, ids)), 1 if twins else 0):
+        log.warning(
+            "%s: %.80a and %.80a look alike, but are read as two ids", place(at), ids[at], twins[ids[at]]
+        )
+    spellings: dict[str, str] = {}
+    for source in sorted({text.partition(":")[0] for text in ids} if sourced else ()):
+        if (other := spellings.setdefault(squash(unicodedata.normalize("NFKC", source)), source)) != source:
+            at = next(at for at, text in enumerate(ids) if text.startswith(f"{source}:"))
+            log.warning("%s: %s and %s are read as two sources", place(at), excerpt(source), excerpt(other))
+            break

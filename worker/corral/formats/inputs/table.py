@@ -113,8 +113,8 @@ class Header:
             expected = "the header has" if self.found else "the first rows have"
             advice = "a cell is missing" if len(cells) < self.width else "a cell may need quotes"
             raise MessageError(
-                f"{len(cells)} cell{'s' * (len(cells) != 1)} where {expected} {self.width}; "
-                f"{advice}, or --delimiter is needed"
+                f"{len(cells)} cell{'s' * (len(cells) != 1)} where {expected} {self.width}"
+                + (f"; {advice}, or --delimiter is needed" if self.table.unit == "line" else "")
             )
 
     def unclear(self, cause: str) -> CorralError:
