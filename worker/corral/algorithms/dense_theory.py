@@ -11,6 +11,7 @@ from typing import NamedTuple
 PAPER_ETA = 0.0555
 FIRST_UPDATE_TIME = 100
 _DIGITS = Context(prec=60)
+_NEVER = 2**62  # no stream is this long, and stored state holds 64-bit integers
 
 
 class Quotas(NamedTuple):
@@ -38,7 +39,7 @@ def next_due(time: int, tau: float) -> int:
         power = int(Decimal(time).ln() / base.ln())
         while base**power <= time:
             power += 1
-        return math.ceil(base**power)
+        return min(math.ceil(base**power), _NEVER)
 
 
 def best_eta(alpha: float, tau: float) -> float:

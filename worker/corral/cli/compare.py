@@ -29,9 +29,8 @@ def _several(flag: str, kind: "click.ParamType[Any]", default: tuple[Any, ...], 
     """A flag that may be repeated, or list its values with commas."""
 
     def split(context: click.Context, parameter: click.Parameter, given: tuple[str, ...]) -> list[Any]:
-        values = [
-            kind.convert(part.strip(), parameter, context) for text in given for part in text.split(",")
-        ]
+        parts = " ".join(given).replace(",", " ").split()
+        values = [kind.convert(part, parameter, context) for part in parts]
         return list(dict.fromkeys(values or default))
 
     help += f" Default: {','.join(map(str, default))}."
