@@ -1,4 +1,4 @@
-"""Faults that the worker survives with the output of an undisturbed run, on real Kafka, under both clients."""
+"""Faults that the worker survives with the output of an undisturbed run, under both clients."""
 
 import json
 import random

@@ -40,14 +40,19 @@ def unruly(count, seed=0, ids=12):
 
 class Undisturbed:
     def __init__(self, records, shard=0, **settings):
-        self.engine, decoder = Engine(Settings(**settings), algorithms.create, shard), Decoder(Limits())
+        self.engine = Engine(Settings(**settings), algorithms.create, shard)
         self.events, self.dead = [], []
+        self.go_on(records)
+
+    def go_on(self, records):
+        decoder = Decoder(Limits())
         for key, value in records:
             try:
                 self.events += map(msgspec.json.encode, self.engine.apply(decoder.decode(value, key)) or [])
             except MessageError:
                 self.dead.append((key, value))
         self.assignments = dict(self.engine.assignments())
+        return self
 
 
 def fold_assignments(records):

@@ -31,7 +31,7 @@ def demo(vertices: int, seed: int) -> None:
 
     console = Console(highlight=False)
     console.print(
-        f"{vertices:,} generated records arrive one by one, each with a matcher's scores against earlier ones. "
+        f"{vertices:,} generated records arrive one by one, each scored by a matcher against earlier ones. "
         "About one in twenty has a false match. Some of the events, as they happen "
         "(--algorithm repair --resolution 0.1):\n"
     )

@@ -49,7 +49,7 @@ class Gate:
     def writing(self, engine: Engine | None) -> Iterator[None]:
         """Readers get `engine` once the block has ended well; after a failure they get none."""
         with self._changed:
-            self._writing, self._engine = True, None
+            self._writing = True
             self._changed.wait_for(lambda: not self._inside)
         committed = None
         try:

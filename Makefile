@@ -1,0 +1,54 @@
+# Each target does all its own set-up, from python3 (3.11 or later).
+PYTHON ?= python3
+VENV := .venv
+export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+INSTALL := $(VENV)/bin/uv pip install --quiet --python $(VENV)/bin/python --constraints constraints.txt
+PYTEST := $(VENV)/bin/pytest --numprocesses 2
+
+.PHONY: demo test test-quick test-rest lint check-deploy bench soak reference
+
+demo: $(VENV)/.base
+	$(VENV)/bin/corral demo
+
+test: test-quick test-rest
+
+test-quick: $(VENV)/.dev
+	$(PYTEST) -m 'not (kafka or slow or deploy)'
+
+test-rest: $(VENV)/.dev
+	$(PYTEST) -m '(kafka or slow) and not deploy'
+
+lint: $(VENV)/.dev
+	$(VENV)/bin/ruff check . scripts/local-kafka
+	$(VENV)/bin/ruff format --check . scripts/local-kafka
+	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports
+
+check-deploy: $(VENV)/.dev
+	scripts/check-deploy
+
+bench: $(VENV)/.bench
+	$(VENV)/bin/python -m benchmarks
+
+soak: $(VENV)/.dev
+	$(VENV)/bin/python -m tests.soak
+
+reference: $(VENV)/.dev
+	$(VENV)/bin/python -m scripts.reference
+
+$(VENV)/bin/uv:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("corral needs Python 3.11 or later; try: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/python -m pip install --quiet --disable-pip-version-check uv
+
+$(VENV)/.base: pyproject.toml constraints.txt | $(VENV)/bin/uv
+	$(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/.dev: pyproject.toml constraints.txt | $(VENV)/bin/uv
+	$(INSTALL) --editable '.[all]' --group dev
+	@touch $@
+
+$(VENV)/.bench: $(VENV)/.dev
+	$(INSTALL) --group bench
+	@touch $@

@@ -1,0 +1,106 @@
+"""The journal alone is enough, in every format that a release has written."""
+
+import json
+import shutil
+import struct
+from pathlib import Path
+
+import msgpack
+import pytest
+
+from corral import StateError
+from corral.algorithms.greedy import Greedy
+from corral.core.algorithm import ALONE
+from corral.formats import journal
+from corral.stream.plan import Plan
+from tests.support.memory_worker import MemoryWorker
+from tests.support.streams import Undisturbed, planted, unruly
+
+FIXTURES = Path(__file__).parent / "fixtures"
+PLAN = Plan("in")
+
+
+def reopened(folder, state=None):
+    """A worker on the topics that a fixture holds."""
+    stored = msgpack.unpackb((folder / "topics.msgpack").read_bytes())
+    worker = MemoryWorker(PLAN)
+    for name, topic in stored["topics"].items():
+        worker.cluster.ids[name] = topic["id"]
+        for key, value, marker in topic["records"]:
+            worker.cluster.append(worker.cluster.logs[name][0], key, value, marker=marker)
+    return MemoryWorker(PLAN, worker.cluster, state), stored
+
+
+@pytest.mark.parametrize("with_snapshot", [False, True])
+@pytest.mark.parametrize("algorithm", ["repair", "dense"])
+@pytest.mark.parametrize("version", range(1, journal.VERSION + 1))
+def test_what_a_release_stored_opens_whole_and_goes_on(version, algorithm, with_snapshot, tmp_path):
+    folder = FIXTURES / f"v{version}-{algorithm}"
+    worker, stored = reopened(folder, shutil.copytree(folder, tmp_path / "state") if with_snapshot else None)
+    assert worker.run().post.status.summary == stored["summary"]
+    assert (worker.post.status.snapshot_time > 0) == with_snapshot
+    vertex, cluster = stored["a_member"]
+    worker.run([(vertex.encode(), None)])
+    event = json.loads(worker.events()[0])
+    assert (event["type"], event["cluster"], event["seq"]) == ("remove", cluster, stored["events"])
+
+
+def test_a_changed_algorithm_cannot_contradict_published_events(monkeypatch):
+    worker = MemoryWorker(PLAN).run(planted(100))
+    monkeypatch.setattr(Greedy, "choose", lambda *_: ALONE)
+    assert MemoryWorker(PLAN, worker.cluster).run().post.status.summary == worker.post.status.summary
+
+
+def test_a_switch_of_algorithm_is_in_the_journal():
+    records = unruly(200)
+    worker = MemoryWorker(Plan("in", chosen={"algorithm": "repair"})).run(records[:100])
+    MemoryWorker(Plan("in", chosen={"algorithm": "greedy"}), worker.cluster).run()
+    later = MemoryWorker(PLAN, worker.cluster).run(records[100:])
+
+    expected = Undisturbed(records[:100], algorithm="repair")
+    expected.engine.reconfigure(expected.engine.settings.continued({"algorithm": "greedy"}))
+    assert later.events() == expected.go_on(records[100:]).events
+
+
+@pytest.mark.parametrize(
+    ("harm", "cause"),
+    [
+        (lambda value: value[:2] + struct.pack("<H", 9) + value[4:], "format version 9"),
+        (lambda value: value[:-9], "is damaged in batch 2"),
+        (lambda value: b"hello", "a record that corral did not write"),
+        (lambda value: value.replace(b"c0.3", b"c0.4"), "does not"),
+    ],
+)
+def test_a_harmed_journal_stops_the_worker(harm, cause):
+    worker = MemoryWorker(PLAN).run(planted(60))
+    stored = worker.cluster.read(PLAN.journal, 0)[2]
+    stored.value = harm(stored.value)
+    with pytest.raises(StateError, match=cause):
+        MemoryWorker(PLAN, worker.cluster).run()
+
+
+def write_fixture(algorithm):
+    """For a new format version: `python -m tests.stream.test_journal`. Never for a released one."""
+    folder = FIXTURES / f"v{journal.VERSION}-{algorithm}"
+    folder.mkdir(parents=True)
+    plan, records = Plan("in", chosen={"algorithm": algorithm, "alpha": 0.3}), unruly(60, ids=20)
+    worker = MemoryWorker(plan, state=folder).run(records[:30])
+    worker = MemoryWorker(plan, worker.cluster).run(records[30:])
+    logs, ids = worker.cluster.logs, worker.cluster.ids
+    topics = {
+        name: {"id": ids[name], "records": [(r.key, r.value, r.marker) for r in logs[name][0].records]}
+        for name in (plan.input_topic, plan.journal)
+    }
+    a_member = max(Undisturbed(records, **plan.chosen).assignments.items())
+    stored = {
+        "topics": topics,
+        "summary": worker.post.status.summary,
+        "events": len(worker.events()),
+        "a_member": a_member,
+    }
+    (folder / "topics.msgpack").write_bytes(msgpack.packb(stored))
+
+
+if __name__ == "__main__":
+    write_fixture("repair")
+    write_fixture("dense")
