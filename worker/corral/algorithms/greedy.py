@@ -12,7 +12,7 @@ import heapq
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from corral.core.algorithm import ALONE, Algorithm, Change, Kind
+from corral.core.algorithm import ALONE, Algorithm, Change, Choice, Kind
 from corral.core.clustering import Clustering
 from corral.core.settings import Settings
 
@@ -31,8 +31,8 @@ class Greedy(Algorithm):
         super().__init__(clustering, settings)
         self._unsettled = False  # another algorithm may have left a gainful merge anywhere
 
-    def choose(self, vertex: int, pulls: dict[int, int]) -> int | None:
-        return None if self._unsettled else only_merge(self.clustering, pulls)
+    def choose(self, vertex: int, pulls: dict[int, int]) -> Choice:
+        return None if self._unsettled else cascade(self.clustering, pulls)
 
     def revise(self, change: Change) -> None:
         clustering = self.clustering
@@ -52,57 +52,50 @@ class Greedy(Algorithm):
         self._unsettled = state["unsettled"]
 
 
+def cascade(clustering: Clustering, pulls: dict[int, int]) -> int | list[int]:
+    """The merges that an arrival leads to: ALONE, the cluster that it joins, or a list of several."""
+    sizes, repulsion = clustering.sizes, clustering.repulsion
+    gainful = []
+    for cluster, pull in pulls.items():
+        size = sizes[cluster]
+        if pull > repulsion * size:
+            gainful.append((pull - repulsion * size, size, -cluster))  # on a tie, the larger, then the older
+    if len(gainful) < 2:
+        return -gainful[0][2] if gainful else ALONE
+
+    merged = []
+    while gainful:
+        gainful.sort()
+        merged.append(best := -gainful.pop()[2])
+        others, gainful = gainful, []
+        for gain, size, other in others:
+            gain += clustering.gain(best, -other)
+            if gain > 0:
+                gainful.append((gain, size, other))
+    return merged if len(merged) > 1 else best
+
+
 def only_merge(clustering: Clustering, pulls: dict[int, int]) -> int | None:
     """The cluster that an arriving vertex joins, ALONE if none, or None if a second merge would follow."""
-    sizes, repulsion = clustering.sizes, clustering.repulsion
-    best = ALONE
-    for cluster, pull in pulls.items():
-        if pull > repulsion * sizes[cluster]:
-            if best != ALONE:
-                gains = _gains_alone(clustering, pulls)
-                best = _best(clustering, gains)
-                return None if _gains_with(clustering, gains, best) else best
-            best = cluster
-    return best
+    merged = cascade(clustering, pulls)
+    return None if isinstance(merged, list) else merged
 
 
 def merge_after(clustering: Clustering, change: Change) -> None:
     """Make every merge that a change has made gainful."""
     home = clustering.labels[change.vertex]
-    if change.kind is Kind.ARRIVED:
-        gains = _gains_alone(clustering, clustering.links(home))
-        while gains:
-            best = _best(clustering, gains)
-            gains = _gains_with(clustering, gains, best)
-            home = clustering.merge(home, best)
-    else:
+    if change.kind is not Kind.ARRIVED:
         merge_while_gainful(clustering, {home, change.former} & clustering.sizes.keys())
-
-
-def _gains_alone(clustering: Clustering, pulls: dict[int, int]) -> dict[int, int]:
-    """The clusters that gain by merging with a vertex on its own, and by how much."""
-    sizes, repulsion = clustering.sizes, clustering.repulsion
-    return {
-        cluster: gain for cluster, pull in pulls.items() if (gain := pull - repulsion * sizes[cluster]) > 0
-    }
-
-
-def _best(clustering: Clustering, gains: dict[int, int]) -> int:
-    """Highest gain first; on a tie, the larger cluster, then the older."""
-    return max(gains, key=lambda cluster: (gains[cluster], clustering.sizes[cluster], -cluster))
-
-
-def _gains_with(clustering: Clustering, gains: dict[int, int], joined: int) -> dict[int, int]:
-    """Those that still gain once the vertex's cluster has taken in `joined`."""
-    return {
-        cluster: total
-        for cluster, gain in gains.items()
-        if cluster != joined and (total := gain + clustering.gain(joined, cluster)) > 0
-    }
+    elif (merged := cascade(clustering, clustering.links(home))) != ALONE:
+        for cluster in merged if isinstance(merged, list) else [merged]:
+            home = clustering.merge(home, cluster)
 
 
 def merge_while_gainful(clustering: Clustering, touched: Iterable[int]) -> None:
-    """In the order of `_best`. Every gainful pair must include a `touched` cluster."""
+    """Highest gain first; on a tie, the larger cluster, then the older.
+
+    Every gainful pair must include a `touched` cluster.
+    """
     sizes, repulsion = clustering.sizes, clustering.repulsion
     queue: list[tuple[int, int, int, int, int]] = []
 

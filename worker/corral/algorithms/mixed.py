@@ -12,7 +12,7 @@ from typing import Any
 from corral.algorithms import dense_theory as theory
 from corral.algorithms.dense import Dense
 from corral.algorithms.greedy import Greedy
-from corral.core.algorithm import Algorithm, Change
+from corral.core.algorithm import Algorithm, Change, Choice
 from corral.core.clustering import Clustering
 from corral.core.settings import Settings
 
@@ -34,7 +34,7 @@ class Mixed(Algorithm):
         self._sides = {"greedy": Greedy(clustering, settings), "dense": Dense(clustering, settings)}
         self._coin = "dense" if random.Random(settings.seed).random() < self._probability else "greedy"
 
-    def choose(self, vertex: int, pulls: dict[int, int]) -> int | None:
+    def choose(self, vertex: int, pulls: dict[int, int]) -> Choice:
         return self._sides[self._coin].choose(vertex, pulls)
 
     def revise(self, change: Change) -> None:

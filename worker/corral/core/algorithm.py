@@ -9,6 +9,7 @@ from corral.core.clustering import Clustering
 from corral.core.settings import Settings
 
 ALONE = -1
+Choice = int | list[int] | None
 
 
 class Kind(Enum):
@@ -35,8 +36,8 @@ class Algorithm(ABC):
         self.settings = settings
 
     @abstractmethod
-    def choose(self, vertex: int, pulls: dict[int, int]) -> int | None:
-        """The short way for an arrival that changes nothing else: the cluster that it joins, or ALONE.
+    def choose(self, vertex: int, pulls: dict[int, int]) -> Choice:
+        """The short way for an arrival: the cluster that it joins, ALONE, or a list of those it unites.
 
         `pulls` is the vertex's pull towards each cluster. It is in the graph but its label is NOWHERE, which
         `links` leaves out. Change no cluster here: return None to have `revise` called instead.

@@ -103,7 +103,12 @@ class Clustering:
     def move(self, vertex: int, target: int) -> None:
         source = self.labels[vertex]
         if source != target:
-            self._transfer([vertex], self.pulls(vertex), source, target)
+            pulls = self.pulls(vertex)
+            self.origins.setdefault(vertex, source)
+            self.labels[vertex] = target
+            self.rings.remove(source, vertex)
+            self.rings.add(target, vertex)
+            self._account(1, pulls, source, target)
 
     def merge(self, one: int, other: int) -> int:
         """Unite two clusters under the number of the larger, or else the older, and return it."""
@@ -113,7 +118,21 @@ class Clustering:
         return one
 
     def absorb(self, target: int, source: int) -> None:
-        self._transfer(self.members(source), dict(self.links(source)), source, target)
+        pulls, labels, origins = self.links(source), self.labels, self.origins
+        vertices = self.rings.slots(source)
+        for vertex in vertices:
+            origins.setdefault(vertex, source)
+            labels[vertex] = target
+        self.rings.join(target, source)
+        self._account(len(vertices), dict(pulls), source, target)
+
+    def unite(self, vertex: int, clusters: list[int], pulls: dict[int, int]) -> None:
+        """Admit a vertex to the largest of these clusters, or else the oldest, which takes in the others."""
+        target = max(sorted(clusters), key=self.sizes.__getitem__)
+        self.admit(vertex, target, pulls)
+        for cluster in clusters:
+            if cluster != target:
+                self.absorb(target, cluster)
 
     def admit(self, vertex: int, cluster: int, pulls: dict[int, int]) -> int:
         """Place a vertex that has just arrived with these pulls, and return the cluster's new size."""
@@ -144,19 +163,14 @@ class Clustering:
         self.inside_pull += by_cluster.get(self.labels[vertex], 0)
         self._relink(self.labels[vertex], by_cluster, 1)
 
-    def _transfer(self, vertices: list[int], pulls: dict[int, int], source: int, target: int) -> None:
-        """Move vertices of one cluster; `pulls` is between them and everything else."""
-        for vertex in vertices:
-            self.origins.setdefault(vertex, source)
-            self.labels[vertex] = target
-            self.rings.remove(source, vertex)
-            self.rings.add(target, vertex)
+    def _account(self, count: int, pulls: dict[int, int], source: int, target: int) -> None:
+        """So many vertices have moved; `pulls` is between them and everything else, as it was before."""
         self.inside_pull += pulls.get(target, 0) - pulls.get(source, 0)
         if self._links:
             self._relink(source, pulls, -1)
             self._relink(target, pulls, 1)
-        self._resize(source, -len(vertices))
-        self._resize(target, len(vertices))
+        self._resize(source, -count)
+        self._resize(target, count)
 
     def _resize(self, cluster: int, change: int) -> None:
         old = self.sizes.get(cluster, 0)

@@ -46,7 +46,11 @@ class Engine:
         cluster = self.algorithm.choose(vertex, pulls)
         if cluster is None:
             clustering.admit(vertex, clustering.fresh(), pulls)
-            return self._revise(Change(Kind.ARRIVED, vertex, NOWHERE, {}), name, [])
+            self.algorithm.revise(Change(Kind.ARRIVED, vertex, NOWHERE, {}))
+            return self._settle(vertex, name, [])
+        if not isinstance(cluster, int):
+            clustering.unite(vertex, cluster, pulls)
+            return self._settle(vertex, name, [])
 
         # Nearly every message ends here, so its one event is built directly.
         event: Event
@@ -141,9 +145,10 @@ class Engine:
             yield graph.ids[vertex], f"{self._id_prefix}{labels[vertex]}"
 
     def _arrive(self, message: Message) -> tuple[int, dict[int, int]]:
+        graph = self.graph
         if message.op == "replace":
-            self.graph.held.release(message.id)
-        arrival = self.graph.arrive(message.id, message.neighbors, self.clustering.labels, self.clock)
+            graph.held.release(message.id)
+        arrival = graph.arrive(message.id, message.neighbors, self.clustering.labels, self.clock)
         self._tick()
         return arrival
 
@@ -171,11 +176,10 @@ class Engine:
             steps.append(Step("remove", change.former, [message.id], clustering.sizes.get(change.former, 0)))
         elif change.kind is Kind.REPLACED:
             clustering.move(change.vertex, clustering.fresh())
-        return self._revise(change, message.id, steps)
-
-    def _revise(self, change: Change, cause: str, steps: list[Step]) -> list[Event]:
         self.algorithm.revise(change)
-        arrived = change.vertex if change.kind is Kind.ARRIVED else NOWHERE
+        return self._settle(NOWHERE, message.id, steps)
+
+    def _settle(self, arrived: int, cause: str, steps: list[Step]) -> list[Event]:
         steps += settle(self.clustering, arrived, self.shard, self.settings.max_event_bytes)
         origins, labels = self.clustering.origins, self.clustering.labels
         if self.relabelled is not None:

@@ -68,32 +68,35 @@ class Graph:
         pull_of, repulsion = self.objective.pulls, self.objective.repulsion
         pulls: dict[int, int] = {}
         own_row = []
-        positive = 0
+        negative = 0  # counted instead of the positive weight, since fewer pairs have any
         for other, score in scores.items():
             pull = pull_of[score]
             neighbor = find(other)
             if neighbor is None:
                 if pull and other != name:
                     held.hold(vertex, other, score, now)
-            elif pull:
-                row = rows[neighbor]
-                if len(row) < _LONG_ROW_BYTES:
-                    rows[neighbor] = row + _pack(vertex, pull)
-                else:
-                    self._editable(neighbor).extend(_pack(vertex, pull))
-                own_row.append(_pack(neighbor, pull))
-                label = labels[neighbor]
-                pulls[label] = pulls[label] + pull if label in pulls else pull
-                if pull > repulsion:
-                    positive += pull - repulsion
+                continue
+            if pull < repulsion:
+                if not pull:
+                    continue
+                negative += repulsion - pull
+            row = rows[neighbor]
+            if len(row) < _LONG_ROW_BYTES:
+                rows[neighbor] = row + _pack(vertex, pull)
+            else:
+                self._editable(neighbor).extend(_pack(vertex, pull))
+            own_row.append(_pack(neighbor, pull))
+            label = labels[neighbor]
+            pulls[label] = pulls.get(label, 0) + pull
 
         self.slots[name] = vertex
         self.arrivals += 1
         if own_row:
             rows[vertex] = b"".join(own_row)
-            self.pair_count += len(own_row)
-            self.total_pull += sum(pulls.values())
-            self.positive_weight += positive
+            count, total = len(own_row), sum(pulls.values())
+            self.pair_count += count
+            self.total_pull += total
+            self.positive_weight += total - repulsion * count + negative
         return vertex, pulls
 
     def set_pulls(self, vertex: int, changes: Mapping[int, int]) -> dict[int, int]:

@@ -17,13 +17,22 @@ class Rings(Generic[Key]):
 
     def add(self, key: Key, slot: int) -> None:
         after, before = self.after, self.before
-        if slot == len(after):
-            after.append(slot)
-            before.append(slot)
         first = self.first.setdefault(key, slot)
         last = slot if first == slot else before[first]
-        after[slot], before[slot] = first, last
+        if slot == len(after):
+            after.append(first)
+            before.append(last)
+        else:
+            after[slot], before[slot] = first, last
         after[last] = before[first] = slot
+
+    def join(self, key: Key, other: Key) -> None:
+        """Put all of another key's ring at the end of this key's, which may be empty."""
+        after, before, second = self.after, self.before, self.first.pop(other)
+        first = self.first.setdefault(key, second)
+        first_end, second_end = before[first], before[second]
+        after[first_end], before[second] = second, first_end
+        after[second_end], before[first] = first, second_end
 
     def remove(self, key: Key, slot: int) -> None:
         following, preceding = self.after[slot], self.before[slot]

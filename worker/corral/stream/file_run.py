@@ -9,11 +9,12 @@ import msgspec
 from corral.core.engine import Engine
 from corral.core.errors import CorralError, MessageError
 from corral.core.events import Event
+from corral.core.messages import Message
 from corral.core.tally import Tally
 from corral.formats.dead_letters import dead_letter_line
 from corral.formats.sources import Source
 
-_MESSAGES_PER_WRITE = 256
+_MESSAGES_PER_WRITE = 128  # their events stay in the cache, and are too few to wake the garbage collector
 
 
 def run_file(
@@ -39,7 +40,7 @@ def run_file(
     gc.freeze()  # the columns hold no cycles, and walking them would cost more the longer they get
     for count, message in enumerate(source, 1):
         try:
-            if isinstance(message, MessageError):
+            if not isinstance(message, Message):
                 raise message
             new = apply(message)
         except MessageError as error:
