@@ -53,7 +53,7 @@ def _write_table(delimiter: str, raw_ids: bool, file: BinaryIO, assignments: Ass
     text = io.StringIO(newline="")
     plain = csv.writer(text, delimiter=delimiter, lineterminator="\n")
     quoted = csv.writer(text, delimiter=delimiter, lineterminator="\n", quoting=csv.QUOTE_ALL)
-    file.write(f"{delimiter.join(_COLUMNS)}\n".encode())
+    plain.writerow(_COLUMNS)
     guarded, example = 0, ""
     for batch in _batches(assignments):
         for vertex, cluster in batch:
@@ -66,6 +66,7 @@ def _write_table(delimiter: str, raw_ids: bool, file: BinaryIO, assignments: Ass
         file.write(text.getvalue().encode())
         text.seek(0)
         text.truncate()
+    file.write(text.getvalue().encode())  # the header, if there was no row
     if guarded:
         log.warning(
             "a spreadsheet would run %s of the ids as a formula, such as %s, so those are written with an "

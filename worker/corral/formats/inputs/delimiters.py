@@ -55,6 +55,8 @@ def best_delimiters(lines: Sequence[str], names_columns: NamesColumns, one_colum
 
 def _fit(lines: Sequence[str], delimiter: str, names_columns: NamesColumns) -> tuple[Fit, float]:
     rows: list[list[str]] = []
+    if delimiter == SPACES:
+        lines = [line.partition(" # ")[0] for line in lines]
     with suppress(csv.Error):
         rows.extend(split(lines, delimiter))
     usable = [cells for cells in rows if len(cells) > 1 or delimiter == ONE_COLUMN]
@@ -62,7 +64,10 @@ def _fit(lines: Sequence[str], delimiter: str, names_columns: NamesColumns) -> t
         return Fit(False, False, False), 0
     width, count = Counter(map(len, usable)).most_common(1)[0]
     filled = ([*filter(str.strip, cells)] for cells in usable if len(cells) == width)
-    scores = sum(len(cells) > 2 and is_probability(cells[-1]) for cells in filled)
+    most = 3 if delimiter == SPACES else width  # more words than that are ids with spaces in them
+    scores = sum(2 < len(cells) <= most and is_probability(cells[-1]) for cells in filled)
     # The words of a title are no header.
-    named = any(names_columns(cells) for cells in usable if delimiter != SPACES or len(cells) == width)
+    named = any(
+        names_columns(cells) for cells in usable if delimiter != SPACES or 0 <= width - len(cells) < 2
+    )
     return Fit(named, 2 * count > len(rows), 2 * scores > len(rows)), count / len(rows)

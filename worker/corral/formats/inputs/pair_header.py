@@ -1,25 +1,24 @@
 """Which row of a pair table is its header, if any is."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
 from itertools import takewhile
 
-from corral.core.errors import SettingsError, excerpt
+from corral.core.errors import CorralError, SettingsError, excerpt
 from corral.formats.inputs import pair_names
 from corral.formats.inputs.scores import is_number, is_verdict
 from corral.formats.inputs.table import Cells, Header, Row, Table, clean, filled_cells, squash
 from corral.formats.reading import NO_COLUMN, Reading
 
-_MOST_COLUMNS = 2000
-
 
 def names_pair_columns(reading: Reading, cells: Cells) -> bool:
-    keys = [squash(cell) for cell in cells[:_MOST_COLUMNS]]
+    keys = [squash(cell) for cell in cells]
     given = (reading.left_column, reading.right_column, reading.score_column)
     if any(name and name != NO_COLUMN and not name.isdecimal() and squash(name) in keys for name in given):
         return True
     pairs = pair_names.best_pairs(keys, pair_names.ID_STEMS)
-    return any(not is_number(cells[left]) for left, _ in pairs)
+    return any(not keys[left].isdecimal() for left, _ in pairs)
 
 
 def find_header(table: Table, reading: Reading) -> Header:
@@ -33,10 +32,14 @@ def find_header(table: Table, reading: Reading) -> Header:
                 "or not among the first"
             )
         return Header(table, row)
+    width = Counter(len(cells) for _, cells, _ in table.head).most_common(1)[0][0]
     for at, row in enumerate(table.head):
+        if len(row[1]) > width and not table.ragged and len(table.head) > 2:
+            continue  # the words of a title
         if names_pair_columns(reading, row[1]) and not _is_a_pair(row, table.head):
-            if all(_is_title(table, above, row) for above in table.head[:at]):
-                return Header(table, row)
+            header = Header(table, row)
+            if all(_is_title(above, header) for above in table.head[:at]):
+                return header
             raise table.error(
                 row[0],
                 f"this looks like the header, but has rows above it; skip them with --header-line {row[0]}, "
@@ -63,7 +66,7 @@ def _is_a_pair(row: Row, head: list[Row]) -> bool:
     if any(is_number(text) and text != "0" for text in texts):  # pandas calls an unnamed column 0
         return True
     shapes = {_shape(text) for text in texts[:2]} - {None}
-    others = [clean(cell) for _, cells, _ in head if cells != row[1] for cell in cells[:_MOST_COLUMNS]]
+    others = [clean(cell) for _, cells, _ in head if cells != row[1] for cell in cells]
     return not shapes.isdisjoint(map(_shape, others)) if others else shapes == {"letter"}
 
 
@@ -75,9 +78,18 @@ def _shape(text: str) -> str | None:
     return shape if count and not is_number(text) else None
 
 
-def _is_title(table: Table, row: Row, header: Row) -> bool:
-    count, names = filled_cells(row[1]), filled_cells(header[1])
-    return count < names or (count > names and not table.ragged)
+def _is_title(row: Row, header: Header) -> bool:
+    """Whether a row above the header is unlike those below it."""
+    cells = [clean(cell) for cell in row[1]]
+    if filled_cells(cells) < filled_cells(header.names) or any(cells[header.width :]):
+        return True
+    for column, text in enumerate(cells):
+        below = header.values(column)
+        if _names_score(header.names[column]) and not (is_number(text) or is_verdict(text)):
+            return True
+        if " " in text and not any(" " in value for value in below):
+            return True
+    return False
 
 
 def _names_score(cell: str) -> bool:
@@ -91,26 +103,32 @@ def _header_with_other_names(table: Table) -> Row | None:
         return None
     first, below = rows[0], Header(table, rows[0])
     words = [name for name in below.names if name]
+    ids = [text for column in below.columns for text in below.values(column)]
+    if words == ["0", "1"] and ids and not any(map(is_number, ids)):  # as pandas names columns
+        raise _names_or_pair(table, first[0], words)
     if any(is_number(word) or is_verdict(word) for word in words):
         return None
     recur = not {*words}.isdisjoint(clean(cell) for cells in below.sample for cell in cells)
-    for column, name in enumerate(below.names[:_MOST_COLUMNS]):
+    for column, name in enumerate(below.names):
         above_numbers = name and not recur and _mostly(is_number, below.values(column))
         if len(words) > 2 and (_names_score(name) or above_numbers):
             return first
     if not recur and any(pair_names.SCORES[0].fullmatch(key) for key in below.keys):
         return first
     if len(words) == 2 and first[1] is table.head[0][1]:
-        ids = [text for column in below.columns for text in below.values(column)]
         named = any(re.search(r"(?i)(\b|_)(id|name)(\b|_)|(?-i:[a-z]I[dD])$", word) for word in words)
         odd = _mostly(_has_digit, ids) and not any(map(_has_digit, words))
         if (named or odd) and not recur and not {*map(_shape, words)} & ({*map(_shape, ids)} - {None}):
-            raise table.error(
-                first[0],
-                f"are {excerpt(words[0])} and {excerpt(words[1])} the names of the columns, or a pair? "
-                f"Say which with --header-line {first[0]} or --header-line 0",
-            )
+            raise _names_or_pair(table, first[0], words)
     return None
+
+
+def _names_or_pair(table: Table, line: int, words: list[str]) -> CorralError:
+    return table.error(
+        line,
+        f"are {excerpt(words[0])} and {excerpt(words[1])} the names of the columns, or a pair? "
+        f"Say which with --header-line {line} or --header-line 0",
+    )
 
 
 def _has_digit(text: str) -> bool:

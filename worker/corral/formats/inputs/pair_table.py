@@ -44,6 +44,12 @@ class PairTable(PairSource):
                 title = excerpt(" ".join(filter(None, map(clean, top[1]))))
                 log.info("%s: skipping the title from %s %d on, %s", self.name, self.unit, top[0], title)
             yield from self._rows(header, columns)
+            scale = self._reading.score_scale
+            if columns.score is not None and header.keys[columns.score] == "matchweight" and scale is None:
+                raise header.unclear(
+                    "match weights are usually log odds; say what these are with "
+                    "--score-scale match-weight or probability"
+                )
         self._review_ids()
 
     def _rows(self, header: Header, columns: PairColumns) -> Iterator[MessageError]:

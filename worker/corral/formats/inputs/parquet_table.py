@@ -9,7 +9,6 @@ from corral.core.errors import CorralError, excerpt
 from corral.core.extras import require
 from corral.core.settings import Limits
 from corral.formats.inputs.table import HEAD_ROWS, Row, Table, cell_text
-from corral.formats.inputs.text_lines import too_long
 
 _BATCH_ROWS = 16_384
 
@@ -19,18 +18,27 @@ class ParquetTable(Table):
     has_header = True
 
     def __init__(self, name: str, file: BinaryIO, limits: Limits) -> None:
-        self.name, self._done = name, 0
+        self.name, self._limits, self._done = name, limits, 0
         self._arrow = require("pyarrow", "parquet", "reading Parquet")
         parquet = require("pyarrow.parquet", "parquet", "reading Parquet")
         with self._errors():
             self._file = parquet.ParquetFile(file, buffer_size=1 << 20, pre_buffer=False)
-            self._check_sizes(limits)
+            self._bulky = self._find_bulky()
             self._fields = list(self._file.schema_arrow)
         names = [field.name for field in self._fields]
-        flat = [at for at, field in enumerate(self._fields) if not self._arrow.types.is_nested(field.type)]
+        flat = [
+            at
+            for at, field in enumerate(self._fields)
+            if not self._arrow.types.is_nested(field.type) and field.name not in self._bulky
+        ]
         self.head = [(0, names, None), *islice(self._rows(flat, HEAD_ROWS), HEAD_ROWS)]
 
     def rows(self, after: int, columns: Collection[int]) -> Iterator[Row]:
+        for name in sorted(self._bulky.intersection(self._fields[at].name for at in columns)):
+            raise CorralError(
+                f"{self.name}: {excerpt(name)} has cells over the limit of {self._limits.max_id_bytes:,} "
+                "bytes (--max-id-bytes)"
+            )
         return self._rows(columns, _BATCH_ROWS)
 
     def share(self) -> float | None:
@@ -60,14 +68,16 @@ class ParquetTable(Table):
             column = column.cast("string")
         return map(cell_text, column.to_pylist())
 
-    def _check_sizes(self, limits: Limits) -> None:
-        metadata = self._file.metadata
-        for group in map(metadata.row_group, range(metadata.num_row_groups)):
-            for column in map(group.column, range(group.num_columns)):
-                if column.total_uncompressed_size > 4096 + group.num_rows * limits.max_message_bytes:
-                    raise CorralError(
-                        f"{self.name}: a cell of {excerpt(column.path_in_schema)} is {too_long(limits)}"
-                    )
+    def _find_bulky(self) -> set[str]:
+        """The columns that, by the file's own account, have cells too large to be ids or scores."""
+        metadata, limits = self._file.metadata, self._limits
+        return {
+            column.path_in_schema
+            for group in map(metadata.row_group, range(metadata.num_row_groups))
+            for column in map(group.column, range(group.num_columns))
+            if column.total_uncompressed_size
+            > limits.max_message_bytes + group.num_rows * (limits.max_id_bytes + 64)
+        }
 
     @contextmanager
     def _errors(self) -> Iterator[None]:

@@ -10,6 +10,7 @@ from decimal import Decimal
 from corral.core.errors import CorralError, MessageError, SettingsError, excerpt
 
 HEAD_ROWS = 200
+MOST_COLUMNS = 16_384  # as in Excel
 _PADDING = re.compile(r"[\s\ufeff\u200b\x1a]*")
 _MOST_NAMES_SHOWN = 12
 
@@ -143,7 +144,7 @@ def squash(name: str) -> str:
 
 
 def filled_cells(cells: Cells) -> int:
-    return sum(1 for cell in cells if clean(cell))
+    return sum(1 for cell in filter(None, cells) if clean(cell))
 
 
 def cell_text(value: object, exact_below: float = 2**53) -> str:

@@ -9,7 +9,7 @@ from itertools import chain, dropwhile
 from corral.core.settings import Limits
 from corral.formats.inputs.delimiters import ONE_COLUMN, SPACES, best_delimiters, split
 from corral.formats.inputs.stream import Stream
-from corral.formats.inputs.table import HEAD_ROWS, NamesColumns, Row, Table, clean, filled_cells
+from corral.formats.inputs.table import HEAD_ROWS, MOST_COLUMNS, NamesColumns, Row, Table, clean, filled_cells
 from corral.formats.inputs.text_lines import text_lines, too_long
 from corral.formats.reading import Reading
 
@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 _HEAD_CHARACTERS = 1 << 20
 _EXCEL_HINT = re.compile(r'"?sep=([^"\s]|\t)"?\s*')
+_QUOTED = re.compile(r'(?:"[^"]*+")++')
 _COMMENT_MARKS = "#%"
 
 
@@ -75,6 +76,8 @@ class TextTable(Table):
     def _records(self, lines: Iterator[tuple[int, str]]) -> Iterator[Row]:
         separator = None if self._delimiter == SPACES else self._delimiter
         for line, text in lines:
+            if len(text) > MOST_COLUMNS:
+                self._check_columns(line, text, separator)
             if text[0] in _COMMENT_MARKS and self._is_comment(text):
                 self._note_comment(line, text, separator)
             elif '"' in text:
@@ -87,6 +90,11 @@ class TextTable(Table):
                 yield line, text.partition(" # ")[0].split(), text
             else:
                 self._note_comment(line, text.lstrip(), None)
+
+    def _check_columns(self, line: int, text: str, separator: str | None) -> None:
+        """Before the line is split: a short cell takes twenty times as much memory as text."""
+        if len(_QUOTED.sub("", text).split(separator, MOST_COLUMNS)) > MOST_COLUMNS:
+            raise self.error(line, f"more than the limit of {MOST_COLUMNS:,} columns; check --delimiter")
 
     def _is_comment(self, text: str) -> bool:
         """Edge lists have comments by convention. In other tables `#12` is an id."""
