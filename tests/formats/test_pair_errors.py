@@ -20,6 +20,8 @@ NAMES = ("id1", "id2", "score")
         ("id1,id2,match_weight\na,b,-7.3\n", "line 2", "match weights", "--score-scale"),
         ("id1,id2,match_weight\na,b,0.3\n", "line 1", "log odds", "--score-scale"),
         ("0,1\nann,bob\n", "line 1", "the names of the columns, or a pair", "--header-line 1"),
+        ("id1,id2,status\n1,2,rejected\n", "line 1", "'status' could be the score", "--score-column"),
+        ("id1,id2,score_threshold,p\n1,2,0.5,0.1\n", "line 1", "could each be", "--score-column"),
         (HEADER + "a,b,120%\n", "line 2", "between 0 and 100", "--score-column"),
         (
             "id1,id2,score,similarity\na,b,1,0\n",

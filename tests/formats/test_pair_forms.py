@@ -45,6 +45,7 @@ FORMS = {
     "edge list": table("", "{a} {b} {s}"),
     "snap": table("# Undirected graph: 7 nodes\n# FromNodeId\tToNodeId\tWeight", "{a}\t{b}\t{s}")
     + "# the end\n",
+    "networkx": table("", "{a} {b} {{'kind': 'x', 'weight': {s}}}").replace("'kind': 'x', 'weight': 1.0", ""),
     "konect": table("% sym weighted\n% 6 7 7", "{a} {b} {s}"),
     "aligned": table("  id1      id2   score", "{a:>8} {b:>18}\t {s}  # checked"),
     "edge list with decimal commas": table("", "{a} {b} {comma}"),

@@ -17,6 +17,7 @@ from corral.formats.inputs.table import NamesColumns, clean
 SPACES = "spaces"  # any run of white space
 ONE_COLUMN = "\x1f"  # a delimiter that no line has
 _CANDIDATES = ("\t", ";", ",", "|")  # a tie goes to the one that is least likely to be part of a cell
+_WEIGHT = re.compile(r"'weight': (?:np\.float\d\d\()?([^\s,)}]+)")
 _LONGEST_LINE = 1 << 16
 
 
@@ -32,6 +33,16 @@ def split(lines: Iterable[str], delimiter: str, strict: bool = False) -> Iterabl
     if delimiter == SPACES:
         lines, delimiter = (line.replace("\t", " ").strip() for line in lines), " "
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def plain_edge(line: str) -> str:
+    """A line of an edge list without a comment at its end, and with networkx's attributes as a score."""
+    edge, brace, rest = line.partition(" # ")[0].rstrip().partition(" {")
+    if rest == "}":
+        return f"{edge} 1"
+    if rest.endswith("}") and (weight := _WEIGHT.search(rest)):
+        return f"{edge} {weight[1]}"
+    return edge + brace + rest
 
 
 def best_delimiters(lines: Sequence[str], names_columns: NamesColumns, one_column: bool) -> list[str]:
@@ -56,7 +67,7 @@ def best_delimiters(lines: Sequence[str], names_columns: NamesColumns, one_colum
 def _fit(lines: Sequence[str], delimiter: str, names_columns: NamesColumns) -> tuple[Fit, float]:
     rows: list[list[str]] = []
     if delimiter == SPACES:
-        lines = [line.partition(" # ")[0] for line in lines]
+        lines = [plain_edge(line) for line in lines]
     with suppress(csv.Error):
         rows.extend(split(lines, delimiter))
     usable = [cells for cells in rows if len(cells) > 1 or delimiter == ONE_COLUMN]

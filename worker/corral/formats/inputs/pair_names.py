@@ -39,7 +39,7 @@ SCORES = [
     re.compile(r"(?!matchweight).*(score|probability|similarity|confidence|weight|cosine|jaccard).*"),
     re.compile(r"matchweight"),
 ]
-NOT_SCORES = re.compile(r".*(distance|dissimilar|error|nonmatch|mismatch).*")
+NOT_SCORES = re.compile(r".*(distance|dissimilar|error|nonmatch|mismatch|threshold|cutoff|rank).*")
 ENTITIES = re.compile(
     r"(true|truth|gold)?(entity|cluster|group|community|class|label)(id)?|truth|trueid|goldid"
 )

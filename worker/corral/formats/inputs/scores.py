@@ -10,9 +10,9 @@ from corral.formats.inputs.table import clean, squash
 _NUMBER = re.compile(
     r"([-+]?(?:[0-9]++[.,]?[0-9]*+|[.,][0-9]++)(?:e[-+]?[0-9]++)?|[-+]?inf(?:inity)?)\s*+(%?)"
 )
-_VERDICTS = dict.fromkeys(["true", "t", "yes", "y", "match", "+"], 1.0) | dict.fromkeys(
-    ["false", "f", "no", "n", "nonmatch", "nomatch", "distinct", "-"], 0.0
-)
+_YES = ("true", "t", "yes", "y", "match", "same", "duplicate", "accept", "accepted", "+")
+_NO = ("false", "f", "no", "n", "nonmatch", "nomatch", "different", "distinct", "reject", "rejected", "-")
+_VERDICTS = dict.fromkeys(_YES, 1.0) | dict.fromkeys(_NO, 0.0)
 
 
 class OutOfRange(MessageError):

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from itertools import chain, dropwhile
 
 from corral.core.settings import Limits
-from corral.formats.inputs.delimiters import ONE_COLUMN, SPACES, best_delimiters, split
+from corral.formats.inputs.delimiters import ONE_COLUMN, SPACES, best_delimiters, plain_edge, split
 from corral.formats.inputs.stream import Stream
 from corral.formats.inputs.table import HEAD_ROWS, MOST_COLUMNS, NamesColumns, Row, Table, clean, filled_cells
 from corral.formats.inputs.text_lines import text_lines, too_long
@@ -84,10 +84,10 @@ class TextTable(Table):
                 yield self._quoted(line, text, lines)
             elif separator:
                 yield line, text.rstrip("\r\n").split(separator), text
-            elif "#" not in text:
+            elif "#" not in text and "{" not in text:
                 yield line, text.split(), text
             elif not text.lstrip().startswith("#"):
-                yield line, text.partition(" # ")[0].split(), text
+                yield line, plain_edge(text).split(), text
             else:
                 self._note_comment(line, text.lstrip(), None)
 
