@@ -1,0 +1,41 @@
+"""Measure corral's speed and memory beside its peers, and write the figures into docs/performance.md."""
+
+import importlib
+import tempfile
+import time
+from pathlib import Path
+
+import click
+
+from benchmarks.speed import report
+from benchmarks.speed.bench import CACHE, Bench
+
+SECTIONS = ("files", "scale", "snapshots", "throughput", "standby")
+
+
+@click.command(
+    help=f"{__doc__}\n\nSECTIONS, by default all: {', '.join(SECTIONS)}. Others keep their figures."
+)
+@click.argument("sections", nargs=-1, type=click.Choice(SECTIONS), metavar="[SECTIONS]...")
+@click.option("--quick", is_flag=True, help="A fiftieth of the size, written under .cache/bench/quick.")
+@click.option(
+    "--data",
+    envvar="CORRAL_DATA",
+    show_envvar=True,
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="The folder of the public streams. Without it their rows are left out.",
+)
+def main(sections, quick, data):
+    CACHE.mkdir(parents=True, exist_ok=True)
+    for name in sections or SECTIONS:
+        started = time.monotonic()
+        with tempfile.TemporaryDirectory(dir=CACHE) as scratch:
+            bench = Bench(Path(scratch), data, shrink=50 if quick else 1)
+            findings = importlib.import_module(f"benchmarks.speed.{name}").measure(bench)
+        click.echo(f"\n{report.markdown(findings)}\n\n{name} took {time.monotonic() - started:.0f} s\n")
+        report.record(name, findings, quick)
+    click.echo(f"wrote {report.publish(SECTIONS, quick)}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,101 @@
+"""A broker of the benchmark's own, on loopback, and the programs that run against it."""
+
+import socket
+import subprocess
+import sys
+import time
+from contextlib import closing, contextmanager
+
+import confluent_kafka as kafka
+import psutil
+from confluent_kafka import admin
+
+from benchmarks.speed.bench import CORRAL, ROOT
+
+CLIENTS = ("confluent", "kafka-python")
+KEY = b"graph"  # Quix Streams keeps state by key, so one graph needs one key
+PATIENCE_S = 1200
+_NOT_READY = (
+    kafka.KafkaError.COORDINATOR_LOAD_IN_PROGRESS,
+    kafka.KafkaError.COORDINATOR_NOT_AVAILABLE,
+    kafka.KafkaError.NOT_COORDINATOR,
+)
+
+
+class Broker:
+    def __init__(self, bench, address, process):
+        self.bench, self.address, self.process = bench, address, process
+        self._config = {"bootstrap.servers": address, "log_level": 2, "socket.nagle.disable": True}
+        self._admin = admin.AdminClient(self._config)
+        self.producer = kafka.Producer(self._config | {"linger.ms": 1, "queue.buffering.max.messages": 0})
+        self._running = {}
+
+    def create(self, *topics):
+        for created in self._admin.create_topics([admin.NewTopic(name, 1) for name in topics]).values():
+            created.result()
+
+    def publish(self, topic, lines):
+        for line in lines:
+            self.producer.produce(topic, line.rstrip(), KEY)
+        if self.producer.flush(60):
+            sys.exit(f"could not publish to {topic}")
+
+    def committed(self, group):
+        """How far a group has committed its one input partition."""
+        (answer,) = self._admin.list_consumer_group_offsets(
+            [kafka.ConsumerGroupTopicPartitions(group)]
+        ).values()
+        if answer.exception() and answer.exception().args[0].code() in _NOT_READY:
+            return 0
+        return max([0, *(at.offset for at in answer.result().topic_partitions)])
+
+    def reading(self, topic):
+        """Committed records only."""
+        options = {"group.id": "observer", "enable.auto.commit": False, "isolation.level": "read_committed"}
+        consumer = kafka.Consumer(self._config | options | {"fetch.queue.backoff.ms": 10})
+        consumer.assign([kafka.TopicPartition(topic, 0, 0)])
+        return closing(consumer)
+
+    def worker(self, client, app, source, *flags):
+        where = "--brokers", self.address, "--app-id", app, "--input-topic", source, "--http", "127.0.0.1:0"
+        return [*CORRAL, "worker", "--client", client, *where, *flags]
+
+    @contextmanager
+    def running(self, name, command):
+        process = self._running[name] = self.bench.start(name, command)
+        try:
+            yield psutil.Process(process.pid)
+        finally:
+            del self._running[name]
+            process.kill()
+            process.wait()
+
+    def wait_until(self, holds, what, every_s=0.05):
+        deadline = time.monotonic() + PATIENCE_S
+        while not (result := holds()):
+            for name, process in self._running.items():
+                if process.poll():
+                    sys.exit(f"{name} failed:\n{self.bench.log(name).read_text()}")
+            if time.monotonic() > deadline:
+                sys.exit(f"gave up waiting for {what}")
+            time.sleep(every_s)
+        return result
+
+
+@contextmanager
+def local_broker(bench):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    folder = bench.scratch / "kafka"
+    command = [sys.executable, ROOT / "scripts" / "local-kafka", "--port", port, "--dir", folder]
+    with bench.start("kafka", command, stdout=subprocess.PIPE) as script:
+        try:
+            if not script.stdout.readline().startswith(b"ready"):
+                sys.exit(bench.log("kafka").read_text())
+            java = psutil.Process(int((folder / "kafka.pid").read_text()))
+            try:
+                yield Broker(bench, f"127.0.0.1:{port}", java)
+            finally:
+                java.kill()
+        finally:
+            script.terminate()

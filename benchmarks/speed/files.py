@@ -1,0 +1,63 @@
+"""`corral cluster` beside the DisjointSet script, and repair beside Greedy."""
+
+from benchmarks.speed.bench import MILLION
+from benchmarks.speed.report import Findings, Target, table
+
+THRESHOLDS = {
+    "historical50k": 0.5,
+    "patstat": 0.5,
+    "cora": 0.5,
+    "febrl3": 0.5,
+    "settlements": 0.8,
+    "ca-GrQc": 0.5,
+}
+HEADER = ("stream", "arrivals", "pairs", "(a)", "Greedy", "repair", "Greedy, R 0.1", "repair, R 0.1")
+
+
+def measure(bench):
+    empty = bench.scratch / "empty.jsonl"
+    empty.touch()
+    short_rounds = 5 if bench.shrink == 1 else 1
+    _race(bench, empty, 0.5, 1, 1)  # compiles the bytecode
+    runs = {"empty: start-up": _race(bench, empty, 0.5, short_rounds, short_rounds)}
+    runs["planted"] = _race(bench, bench.planted(MILLION), 0.5, min(3, short_rounds), 1)
+    for name, threshold in THRESHOLDS.items() if bench.data else ():
+        repair_rounds = min(3, short_rounds) if name == "historical50k" else 1
+        runs[name] = _race(bench, bench.data / f"{name}.jsonl.gz", threshold, short_rounds, repair_rounds)
+
+    def work_s(name, program):
+        return runs[name][program].wall_s - runs["empty: start-up"][program].wall_s
+
+    def per_pair_s(name):
+        return work_s(name, "Greedy") / runs[name]["pairs"]
+
+    speed_up = runs["planted"]["(a)"].wall_s / runs["planted"]["Greedy"].wall_s
+    targets = [Target("`corral cluster` against (a), planted: speed", speed_up, 1.3, at_least=True)]
+    for name in ["planted", "historical50k"] if bench.data else ["planted"]:
+        for setting in "", ", R 0.1":
+            ratio = work_s(name, f"repair{setting}") / work_s(name, f"Greedy{setting}")
+            targets.append(Target(f"repair against Greedy, {name}{setting}: time", ratio, 5))
+    for name in ("patstat", "cora") if bench.data else ():
+        ratio = per_pair_s(name) / per_pair_s("historical50k")
+        targets.append(Target(f"Greedy, {name} against historical50k: time per pair", ratio, 1.5))
+
+    rows = [
+        [
+            name,
+            f"{run['arrivals']:,}",
+            f"{run['pairs']:,}",
+            *(f"{run[program].wall_s:.2f} ({run[program].cpu_s:.2f})" for program in HEADER[3:]),
+            f"{run['(a)'].wall_s / run['Greedy'].wall_s:.2f}",
+        ]
+        for name, run in runs.items()
+    ]
+    return Findings(targets, {"files": table((*HEADER, "(a) / Greedy"), rows)})
+
+
+def _race(bench, stream, threshold, rounds, repair_rounds):
+    greedy, low = bench.cluster(stream, "--threshold", threshold), ["--resolution", 0.1]
+    repair = [*greedy, "--algorithm", "repair"]
+    usages = bench.race([bench.disjoint_set(stream, threshold), greedy], rounds)
+    usages += bench.race([repair, greedy + low, repair + low], repair_rounds)
+    summary = bench.summary()
+    return dict(zip(HEADER[1:], [summary["vertices"], summary["pairs"], *usages], strict=True))

@@ -1,0 +1,106 @@
+"""What a snapshot costs the stream, and what it saves a restart. Each probe has a process to itself."""
+
+import gc
+import json
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count, cycle, islice
+from pathlib import Path
+from statistics import median
+
+from benchmarks.speed.bench import MIB, MILLION
+from benchmarks.speed.report import Findings, Target, table
+
+ROUNDS = 3
+
+
+def measure(bench):
+    state, answer = bench.scratch / "state", bench.scratch / "answer.json"
+
+    def ask(*arguments):
+        usage = bench.run([sys.executable, "-m", __name__, answer, *arguments])
+        return json.loads(answer.read_text()) | {"peak_mib": usage.peak_mib}
+
+    built = ask("build", state, bench.planted(MILLION))
+    restores = [ask("restore", state) for _ in range(ROUNDS)]
+    restored = {key: median(restore[key] for restore in restores) for key in restores[0]}
+    pause_s = max(built["pauses_s"])
+    targets = [
+        Target(
+            "restore against reprocessing: speed", built["wall_s"] / restored["wall_s"], 10, at_least=True
+        ),
+        Target(
+            "longest pause for a snapshot, of the time to build", 100 * pause_s / built["wall_s"], 1, unit="%"
+        ),
+    ]
+    rows = [
+        (
+            f"build {bench.count(MILLION):,} vertices from the file",
+            "{wall_s:.2f} ({cpu_s:.2f}) s".format_map(built),
+        ),
+        ("restore them", "{wall_s:.2f} ({cpu_s:.2f}) s, peak {peak_mib:,.0f} MiB".format_map(restored)),
+        (
+            "snapshot on disk",
+            f"{sum(f.stat().st_size for f in state.rglob('*') if f.is_file()) / MIB:,.0f} MiB",
+        ),
+        ("longest pause, each snapshot", ", ".join(f"{1000 * s:.0f} ms" for s in built["pauses_s"])),
+        ("writing in the background, each snapshot", ", ".join(f"{s:.2f} s" for s in built["writes_s"])),
+        ("peak memory with the snapshots and the arrivals meanwhile", f"{built['peak_mib']:,.0f} MiB"),
+    ]
+    return Findings(targets, {"snapshots": table(("step", "figure"), rows)})
+
+
+def timed(work):
+    wall_s, cpu_s = time.perf_counter(), time.process_time()
+    result = work()
+    return result, {"wall_s": time.perf_counter() - wall_s, "cpu_s": time.process_time() - cpu_s}
+
+
+def build(state, stream):
+    """Then take snapshots as the worker does, while arrivals go on, and note the longest gap between two."""
+    from corral import algorithms
+    from corral.core.engine import Engine
+    from corral.core.messages import Message
+    from corral.core.settings import Limits, Settings
+    from corral.formats import saved, snapshot
+    from corral.formats.sources import open_source
+    from corral.formats.store import Entry, open_store
+    from corral.stream.file_run import run_file
+
+    engine = Engine(Settings(), algorithms.create)
+    with open_source(stream, Limits()) as source:
+        _, times = timed(lambda: run_file(engine, source, None, None, lambda *_: None))
+    saved.save(open_store(state), engine)
+    gc.unfreeze()  # the worker does not freeze its heap
+    gc.collect()
+
+    with open_source(stream, Limits()) as source:
+        samples = [message.neighbors for message in islice(source, 0, None, 50)]
+    arrivals = (Message(f"later{at}", neighbors) for at, neighbors in zip(count(), cycle(samples)))
+    store, pauses_s, writes_s = open_store(Path(state).with_name("later")), [], []
+    with ThreadPoolExecutor(1) as background:
+        for number in range(ROUNDS):
+            started = last = time.perf_counter()
+            writing = background.submit(store.write, Entry(0, number), snapshot.capture(engine))
+            longest_s, done = 0, False
+            while not done:
+                done = writing.done()  # one more turn after that, since letting go of the copy takes time too
+                engine.apply(next(arrivals))
+                now = time.perf_counter()
+                longest_s, last = max(longest_s, now - last), now
+            writing.result()
+            pauses_s.append(longest_s)
+            writes_s.append(last - started)
+    return times | {"pauses_s": pauses_s, "writes_s": writes_s}
+
+
+def restore(state):
+    from corral import Clusterer
+
+    return timed(lambda: Clusterer.load(state))[1]
+
+
+if __name__ == "__main__":
+    answer, probe, *arguments = sys.argv[1:]
+    Path(answer).write_text(json.dumps({"build": build, "restore": restore}[probe](*arguments)))

@@ -1,0 +1,63 @@
+"""How long the stream stands still when the owner of a large shard is killed and a standby is there."""
+
+import time
+from contextlib import ExitStack
+from itertools import islice
+
+from benchmarks.speed.bench import MILLION
+from benchmarks.speed.broker import CLIENTS, local_broker
+from benchmarks.speed.report import Findings, Target, table
+from corral.stream.plan import Plan
+
+APP = "shard"
+ALLOWANCE_S = 5
+LIVE_MESSAGES = 20_000  # reach the standby through the journal, after it has loaded the snapshot
+
+
+def measure(bench):
+    targets, rows = [], []
+    with local_broker(bench) as broker, bench.planted(MILLION).open("rb") as stream:
+        live, state = bench.count(LIVE_MESSAGES), ("--state", bench.scratch / "state")
+        sent = bench.count(MILLION)
+        broker.create(APP)
+        broker.publish(APP, stream)
+        bench.run(broker.worker("confluent", APP, APP, *state, "--exit-when-caught-up"))
+        stream.seek(0)
+        later = (line.replace(b'"id":"r', b'"id":"later') for line in stream)
+
+        def send(count):
+            nonlocal sent
+            broker.publish(APP, islice(later, count))
+            sent += count
+            broker.wait_until(lambda: broker.committed(APP) >= sent, "the worker to commit")
+
+        def logged(name, text):
+            broker.wait_until(lambda: text in bench.log(name).read_text(), f"the {name} to log {text!r}")
+
+        for client in CLIENTS:
+            command = broker.worker(client, APP, APP, *state)
+            with ExitStack() as first, ExitStack() as second:
+                first.enter_context(broker.running("owner", command))
+                logged("owner", "running from batch")
+                standby = second.enter_context(broker.running("standby", command))
+                logged("standby", "following the journal")
+                send(live)
+                if "running from batch" in bench.log("standby").read_text():
+                    raise SystemExit("the shard moved before its owner was killed")
+                first.close()
+                killed_at, spent_s = time.perf_counter(), sum(standby.cpu_times()[:2])
+                send(1)
+                gap_s, spent_s = time.perf_counter() - killed_at, sum(standby.cpu_times()[:2]) - spent_s
+                standby.terminate()  # so that it leaves the group
+                standby.wait(60)
+            bound_s = Plan.session_timeout + ALLOWANCE_S
+            targets.append(Target(f"a standby on {client} takes over", gap_s, bound_s, unit="s"))
+            rows.append([client, f"{sent:,}", f"{Plan.session_timeout:g}", f"{gap_s:.1f}", f"{spent_s:.1f}"])
+    header = (
+        "client",
+        "vertices",
+        "session timeout, s",
+        "from the kill to the next commit, s",
+        "standby's CPU, s",
+    )
+    return Findings(targets, {"standby": table(header, rows)})

@@ -1,0 +1,130 @@
+"""The worker beside Quix Streams and the copy loops: its top rate, and its delay at half of that.
+
+Every program is watched from outside and in the same way: by its group's committed offset, and by a
+`read_committed` consumer of its output.
+"""
+
+import subprocess
+import sys
+import time
+from statistics import quantiles
+from typing import NamedTuple
+
+from benchmarks.speed.bench import CACHE, MIB, MILLION, PEERS
+from benchmarks.speed.broker import CLIENTS, KEY, local_broker
+from benchmarks.speed.report import Findings, Target, table
+
+QUIX = "quixstreams==3.28.1"
+PACED_MESSAGES = 200_000
+WARM_UP_SHARE = 0.1  # of a paced run, left out of its delays
+
+
+class Mark(NamedTuple):
+    offset: int
+    wall_s: float
+    cpu_s: float
+    broker_cpu_s: float
+
+
+def measure(bench):
+    quix, total = _quix_python(), bench.count(MILLION)
+    targets, rate_rows, delay_rows, rates = [], [], [], {}
+    with local_broker(bench) as broker:
+
+        def command(program, client, app, source):
+            if program == "corral":
+                return broker.worker(client, app, source)
+            where = broker.address, app, source, f"{app}.events"
+            if program == "(b)":
+                return [quix, PEERS / "quix_app.py", *where, bench.scratch / "quix-state"]
+            return [sys.executable, PEERS / "copy_loop.py", client, *where]
+
+        broker.create("backlog")
+        with bench.planted(MILLION).open("rb") as lines:
+            broker.publish("backlog", lines)
+        entrants = [(program, client) for client in CLIENTS for program in ("(c)", "corral")]
+        for at, entrant in enumerate([*entrants, ("(b)", "confluent")]):
+            app = f"top{at}"
+            rates[entrant], cells = _top_rate(broker, app, command(*entrant, app, "backlog"), total)
+            rate_rows.append([*entrant, *cells])
+
+        lines, slowest = bench.planted(PACED_MESSAGES).read_bytes().splitlines(), {}
+        for at, (program, client) in enumerate(entrants):
+            app, rate = f"paced{at}", rates["corral", client] / 2
+            cuts = quantiles(_delays_s(broker, app, command(program, client, app, app), lines, rate), n=100)
+            slowest[program, client] = cuts[98]
+            delay_rows.append([program, client, f"{rate:,.0f}", *(f"{1000 * cuts[p]:.0f}" for p in (49, 98))])
+
+    for client, peer, bound in ("confluent", "(b)", 4), ("kafka-python", "(c)", 0.65):
+        ratio = rates["corral", client] / rates[peer, client]
+        targets.append(Target(f"worker on {client} against {peer}: rate", ratio, bound, at_least=True))
+    for client in CLIENTS:
+        ratio = slowest["corral", client] / slowest["(c)", client]
+        targets.append(Target(f"worker on {client} against (c): 99th-percentile delay", ratio, 2))
+    rate_header = "program", "client", "messages/s", "wall µs", "CPU µs", "broker's CPU µs", "memory, MiB"
+    delay_header = "program", "client", "offered messages/s", "median, ms", "99th percentile, ms"
+    return Findings(
+        targets, {"rates": table(rate_header, rate_rows), "delays": table(delay_header, delay_rows)}
+    )
+
+
+def _top_rate(broker, app, command, total):
+    """From the first commit to the last, which leaves out start-up."""
+    broker.create(f"{app}.events")
+    with broker.running(app, command) as process:
+
+        def mark(least):
+            offset = broker.committed(app)
+            spent = (sum(watched.cpu_times()[:2]) for watched in (process, broker.process))
+            return offset >= least and Mark(offset, time.perf_counter(), *spent)
+
+        before = broker.wait_until(lambda: mark(0), app)
+        first = broker.wait_until(lambda: mark(1), f"{app} to commit")
+        last = broker.wait_until(lambda: mark(total), f"{app} to finish")
+        memory_mib = process.memory_info().rss / MIB
+    if first.offset == total:  # a quick run may be a single batch
+        first = before
+    with broker.reading(f"{app}.events") as output:
+        written = 0
+        while records := output.consume(10_000, 2):
+            written += len(records)
+    if written != total:
+        sys.exit(f"{app} committed {written:,} records for {total:,} messages")
+    count, *spent_s = (end - start for start, end in zip(first, last, strict=True))
+    rate = count / spent_s[0]
+    return rate, [f"{rate:,.0f}", *(f"{1e6 * s / count:.1f}" for s in spent_s), f"{memory_mib:,.0f}"]
+
+
+def _delays_s(broker, app, command, lines, rate):
+    """From when each message was due, so that a stalled sender hides nothing. Each has one output record."""
+    broker.create(app, f"{app}.events")
+    with broker.running(app, command), broker.reading(f"{app}.events") as output:
+        broker.publish(app, lines[:1])
+        broker.wait_until(lambda: output.poll(0), f"{app} to start")
+        lines, sent, delays_s, start = lines[1:], 0, [], time.perf_counter()
+
+        def exchange():
+            nonlocal sent
+            due = int((time.perf_counter() - start) * rate) + 1
+            for line in lines[sent:due]:
+                broker.producer.produce(app, line, KEY)
+            sent = due
+            broker.producer.poll(0)
+            done, count = len(delays_s), len(output.consume(100_000, 0))
+            now = time.perf_counter() - start
+            delays_s.extend([now - at / rate for at in range(done, done + count)])
+            return len(delays_s) >= len(lines)
+
+        broker.wait_until(exchange, f"{app} to finish", every_s=0.002)
+    return delays_s[int(WARM_UP_SHARE * len(lines)) :]
+
+
+def _quix_python():
+    """It pins its own confluent-kafka, so it gets an environment to itself."""
+    folder = CACHE / QUIX.replace("==", "-")
+    python, installed = folder / "bin" / "python", folder / "installed"
+    if not installed.exists():
+        subprocess.run([sys.executable, "-m", "venv", "--clear", folder], check=True)
+        subprocess.run([python, "-m", "pip", "install", "--quiet", QUIX], check=True)
+        installed.touch()
+    return python
