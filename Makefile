@@ -5,7 +5,7 @@ export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 INSTALL := $(VENV)/bin/uv pip install --quiet --python $(VENV)/bin/python --constraints constraints.txt
 PYTEST := $(VENV)/bin/pytest --numprocesses 2
 
-.PHONY: demo test test-quick test-rest lint check-deploy bench soak reference
+.PHONY: demo test test-quick test-rest lint check-deploy bench soak fuzz reference
 
 demo: $(VENV)/.base
 	$(VENV)/bin/corral demo
@@ -32,6 +32,10 @@ bench: $(VENV)/.bench
 
 soak: $(VENV)/.dev
 	$(VENV)/bin/python -m tests.soak
+
+fuzz: $(VENV)/.dev
+	$(INSTALL) --group fuzz
+	scripts/fuzz
 
 reference: $(VENV)/.dev
 	$(VENV)/bin/python -m scripts.reference

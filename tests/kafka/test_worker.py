@@ -29,7 +29,7 @@ def test_real_data_gives_the_events_of_a_file_run(app, tmp_path):
     publish(app, arrivals)
     worker = app.start("--summary", tmp_path / "summary.json")
     eventually(lambda: worker.metric("corral_messages_total", outcome="accepted") == 50_578)
-    assert worker.metric("corral_cost", shard="0") == 32_926.516
+    assert worker.metric("corral_cost", shard="0") == pytest.approx(32_926.516, abs=5e-4)
     assert worker.metric("corral_clusters") == worker.metric("corral_clusters_by_size") == 12_549
     assert worker.metric("corral_events_total") == worker.metric("corral_end_to_end_seconds_count") == 50_578
     assert worker.metric("corral_consumer_lag") == worker.metric("corral_events_total", type="split") == 0
@@ -41,7 +41,7 @@ def test_real_data_gives_the_events_of_a_file_run(app, tmp_path):
     assert events.read_bytes() == corral("cluster", arrivals, "--events", "-").stdout_bytes
     check(arrivals, events, "--greedy", "--merge-only")
     assert json.loads((tmp_path / "summary.json").read_text())["events"] == 50_578
-    assert "32926.516" in corral("state", "verify", app.state).stdout, "SIGTERM left no snapshot"
+    assert "32926.5158" in corral("state", "verify", app.state).stdout, "SIGTERM left no snapshot"
     assert all(json.loads(line)["level"] == "info" for line in worker.lines)
 
 

@@ -18,6 +18,7 @@ from corral.core.engine import Decision, Engine
 from corral.core.errors import StateError
 from corral.core.messages import Message
 from corral.core.settings import Settings
+from corral.formats.snapshot_checks import check_algorithm_state
 
 VERSION = 1
 _MAGIC = b"CJ"
@@ -122,5 +123,10 @@ def pack_state(state: Mapping[str, Any]) -> dict[str, bytes]:
     return {name: msgpack.packb(value) for name, value in state.items()}
 
 
-def unpack_state(packed: Mapping[str, bytes]) -> dict[str, Any]:
-    return {name: msgpack.unpackb(value, strict_map_key=False) for name, value in packed.items()}
+def restore_state(engine: Engine, packed: Mapping[str, bytes]) -> None:
+    try:
+        state = {name: msgpack.unpackb(value, strict_map_key=False) for name, value in packed.items()}
+        check_algorithm_state(state, engine.algorithm.state())
+        engine.algorithm.restore(state)
+    except (ArithmeticError, LookupError, MemoryError, TypeError, ValueError) as error:
+        raise DamagedJournal(f"holds damaged algorithm state ({type(error).__name__})") from None

@@ -1,9 +1,12 @@
 """Prometheus metrics, declared once here and read from the shards' statuses at each scrape."""
 
+import os
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from importlib.metadata import version
 from itertools import accumulate
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from prometheus_client import CollectorRegistry, ProcessCollector
@@ -94,7 +97,23 @@ OF_A_SHARD = (
     ),
 )
 
+
+def _memory_limit() -> int:
+    limits = []
+    with suppress(AttributeError, ValueError):  # not on every system
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for name in "memory.max", "memory/memory.limit_in_bytes":
+        with suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min(limits, default=0)
+
+
 OF_THE_WORKER: dict[str, tuple[str, Callable[[Worker], float]]] = {
+    "corral_kafka_up": ("0 while Kafka or a topic cannot be used.", Worker.reaches_kafka),
+    "corral_memory_limit_bytes": (
+        "The container's limit, or else the machine's memory.",
+        lambda _: _memory_limit(),
+    ),
     "corral_shards": (
         "Shards in the application; 0 until Kafka answers.",
         lambda w: w.layout.shards if w.layout else 0,

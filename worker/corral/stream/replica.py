@@ -87,7 +87,10 @@ class Replica:
         """The engine with its algorithm's state too, which following the journal puts off."""
         assert self.engine is not None
         if self._algorithm_is_behind:
-            self.engine.algorithm.restore(journal.unpack_state(self._algorithm_state))
+            try:
+                journal.restore_state(self.engine, self._algorithm_state)
+            except DamagedJournal as error:
+                raise self.damaged(str(error)) from None
             self._algorithm_is_behind = False
         return self.engine
 

@@ -128,6 +128,9 @@ class Worker:
         late += ["the main loop"] * (now > self._alive_until)
         return f"{late[0]} is stuck" if late else None
 
+    def reaches_kafka(self) -> bool:
+        return not (self._trouble or any(status.trouble for status in self.statuses()))
+
     def unready(self) -> str | None:
         if self.stopping or self._trouble or not self._joined:
             return "stopping" if self.stopping else "waiting for Kafka"

@@ -70,6 +70,12 @@ _connections_log.setLevel(logging.WARNING)
 _connections_log.propagate = False
 
 
+class _Admin(kafka.KafkaAdminClient):  # type: ignore[misc]
+    """Its background refresh would create a deleted topic anew, and it has no public setting against that."""
+
+    DEFAULT_CONFIG = kafka.KafkaAdminClient.DEFAULT_CONFIG | {"allow_auto_create_topics": False}
+
+
 class _TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
     def __init__(self, tokens: Tokens) -> None:
         self._tokens = tokens
@@ -231,7 +237,7 @@ class _Broker(broker.Broker):
 
     def _ask(self, action: str, call: Callable[[Any], Any]) -> Any:
         with self._connecting:
-            self._admin = admin = self._admin or self._open(kafka.KafkaAdminClient)
+            self._admin = admin = self._admin or self._open(_Admin)
         return _call(CONNECT_TIMEOUT_S, action, partial(call, admin))
 
     def topics(self, names: Sequence[str]) -> dict[str, Topic]:
