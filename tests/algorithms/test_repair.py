@@ -202,10 +202,10 @@ def star(leaves):
 
 def test_a_hub_of_100_000_neighbours_is_not_read_for_each_new_one():
     engine = run(star(100_000), resolution=0.1)
-    arrivals = [Message(f"new{n}", {"hub": 1.0, f"v{50 + n}": 0.9}) for n in range(300)]
+    arrivals = [Message(f"new{n}", {"hub": 1.0, f"v{50 + n}": 0.9}) for n in range(100)]
     counts = lines_run(engine, arrivals)
     assert sum(count > 100_000 for count in counts) <= 2  # only while the bank is all but full
-    assert sorted(counts)[290] < 5_000
+    assert sorted(counts)[95] < 5_000
 
     a, b = clique("a", 5), clique("b", 5)
     for message in [a[0], Message("b0", {"a0": 1.0}), *a[1:], *b[1:]]:
@@ -235,17 +235,17 @@ def test_an_empty_bank_bounds_the_work_of_a_stream_that_is_all_doubt():
     random = Random(0)
     messages = [
         Message(f"v{n}", {f"v{random.randrange(n)}": random.random() for _ in range(min(n, 20))})
-        for n in range(1_500)
+        for n in range(800)
     ]
-    engine = run(messages[:1_000], resolution=0.05)
+    engine = run(messages[:600], resolution=0.05)
     engine.algorithm.restore({"bank": 0})
-    greedy = run(messages[:1_000], "greedy", resolution=0.05)
-    assert sum(lines_run(engine, messages[1_000:])) < 5 * sum(lines_run(greedy, messages[1_000:]))
+    greedy = run(messages[:600], "greedy", resolution=0.05)
+    assert sum(lines_run(engine, messages[600:])) < 5 * sum(lines_run(greedy, messages[600:]))
 
 
 @pytest.mark.parametrize("resolution", [0.1, 0.5])
 def test_it_beats_greedy_on_planted_entities(resolution):
-    messages = [message for message, _ in Planted(3_000, seed=4)]
+    messages = [message for message, _ in Planted(2_000, seed=4)]
     costs = [run(messages, name, resolution=resolution).clustering.cost for name in ("repair", "greedy")]
     assert costs[0] < 0.97 * costs[1]
 

@@ -75,12 +75,6 @@ def cascade(clustering: Clustering, pulls: dict[int, int]) -> int | list[int]:
     return merged if len(merged) > 1 else best
 
 
-def only_merge(clustering: Clustering, pulls: dict[int, int]) -> int | None:
-    """The cluster that an arriving vertex joins, ALONE if none, or None if a second merge would follow."""
-    merged = cascade(clustering, pulls)
-    return None if isinstance(merged, list) else merged
-
-
 def merge_after(clustering: Clustering, change: Change) -> None:
     """Make every merge that a change has made gainful."""
     home = clustering.labels[change.vertex]

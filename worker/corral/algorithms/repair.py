@@ -4,16 +4,16 @@ An algorithm that never splits can cost Omega(n) times the optimum (Theorem 3.4 
 Schudy); repair may move vertices, and does so for a strict gain only. After each message no merge gains.
 
 The budget is a bank of steps, never of seconds, so that replay gives the same events. Each message pays in
-by its size, and searches draw on it. A message's *doubt* is the weight that it leaves unsatisfied: had the
-clustering been optimal before, no search could gain more. It is allowed steps in proportion to its doubt,
-at a rate that falls as the bank empties. So an easy stream is searched wherever there is doubt, and a hard
-one where the doubt is highest for the work.
+by its size, and searches draw on it. A message's *doubt* is the cost that it adds after Greedy's step or, if
+it changes a known vertex, the weight that it changes: had the clustering been optimal before, no search could
+gain more. It is allowed steps in proportion to its doubt, at a rate that falls as the bank empties. So an
+easy stream is searched wherever there is doubt, and a hard one where the doubt is highest for the work.
 """
 
 from collections.abc import Mapping
 from typing import Any
 
-from corral.algorithms.greedy import merge_after, merge_while_gainful, only_merge
+from corral.algorithms.greedy import cascade, merge_after, merge_while_gainful
 from corral.algorithms.repair_trial import Trial
 from corral.core.algorithm import ALONE, Algorithm, Change, Kind
 from corral.core.clustering import Clustering
@@ -47,27 +47,26 @@ class Repair(Algorithm):
         self._chosen: dict[int, int] = {}  # moves that `choose` found, for the `revise` that follows
 
     def choose(self, vertex: int, pulls: dict[int, int]) -> int | None:
+        """Most searches find nothing, so they are made here, where that still leaves the short way open."""
+        clustering = self.clustering
         if not pulls:
             self._pay_in(0)
             return ALONE
-        cluster = only_merge(self.clustering, pulls)
-        if cluster is None:
+        cluster = cascade(clustering, pulls)
+        if isinstance(cluster, list):
             return None
-        others = 0 if cluster == ALONE else self.clustering.sizes[cluster]
-        doubt, steps = self._assess_arrival(vertex, others, pulls.get(cluster, 0))
+        gained = 0 if cluster == ALONE else pulls[cluster] - clustering.repulsion * clustering.sizes[cluster]
+        doubt, steps = self._assess_arrival(vertex, gained, clustering.sizes.get(cluster, 0) + 1)
         if not steps:
             return cluster
-        with Trial(self.clustering, steps) as trial:
+        with Trial(clustering, steps) as trial:
             trial.place(vertex, trial.fresh() if cluster == ALONE else cluster)
             self._search(trial, [vertex], doubt)
         self._chosen = trial.outcome
         return None if self._chosen else cluster
 
     def revise(self, change: Change) -> None:
-        moves, self._chosen = self._chosen, {}
-        if not moves:
-            merge_after(self.clustering, change)
-            moves = self._search_after(change)
+        moves, self._chosen = self._chosen or self._merge_and_search(change), {}
         if moves:
             self._carry_out(moves)
 
@@ -77,12 +76,13 @@ class Repair(Algorithm):
     def restore(self, state: Mapping[str, Any]) -> None:
         self._bank = state["bank"]
 
-    def _search_after(self, change: Change) -> dict[int, int]:
+    def _merge_and_search(self, change: Change) -> dict[int, int]:
         clustering, vertex = self.clustering, change.vertex
+        cost = clustering.cost
+        merge_after(clustering, change)
         if change.kind is Kind.ARRIVED:
-            home = clustering.labels[vertex]
-            inside = clustering.pulls(vertex).get(home, 0)
-            doubt, steps = self._assess_arrival(vertex, clustering.sizes[home] - 1, inside)
+            size = clustering.sizes[clustering.labels[vertex]]
+            doubt, steps = self._assess_arrival(vertex, cost - clustering.cost, size)
         else:
             self._pay_in(len(change.rises))
             doubt = sum(map(abs, change.rises.values()))
@@ -95,16 +95,16 @@ class Repair(Algorithm):
             self._search(trial, seeds, doubt)
         return trial.outcome
 
-    def _assess_arrival(self, vertex: int, others: int, pull_to_them: int) -> tuple[int, int]:
-        """Pay in for a vertex that Greedy has put with so many others. Returns its doubt and its steps."""
-        clustering, repulsion = self.clustering, self.clustering.repulsion
-        doubt, degree = repulsion * others - pull_to_them, 0
-        for _, pull in unpack_row(clustering.graph.rows[vertex]):
+    def _assess_arrival(self, vertex: int, gained: int, cluster_size: int) -> tuple[int, int]:
+        """Pay in for a new vertex, whose merges under Greedy gain this much. Returns its doubt and steps."""
+        repulsion = self.clustering.repulsion
+        doubt, degree = -gained, 0
+        for _, pull in unpack_row(self.clustering.graph.rows[vertex]):
             degree += 1
             if pull > repulsion:
                 doubt += pull - repulsion
         self._pay_in(degree)
-        return doubt, doubt and self._allow(doubt, (others + 1) * degree)
+        return doubt, self._allow(doubt, cluster_size * degree) if doubt > 0 else 0
 
     def _pay_in(self, pairs: int) -> None:
         bank = self._bank + STEPS_PER_MESSAGE + STEPS_PER_PAIR * pairs
