@@ -15,7 +15,7 @@ from typing import Any
 
 from corral.algorithms.greedy import cascade, merge_after, merge_while_gainful
 from corral.algorithms.repair_trial import Trial
-from corral.core.algorithm import ALONE, Algorithm, Change, Kind
+from corral.core.algorithm import ALONE, Algorithm, Change, Choice, Kind
 from corral.core.clustering import Clustering
 from corral.core.graph import NOWHERE, unpack_row
 from corral.core.objective import UNIT
@@ -28,6 +28,7 @@ SEARCH_STEPS = 200_000  # the most that one message is allowed
 _STEPS_PER_DOUBT = 2_000  # allowed for a unit of weight when the bank is half full
 _HEADROOM = 8  # a search starts only if it is allowed this many times a guess at its work
 _LONG_SHOT_DIVISOR = 16  # long shots begin only in this first part of a search's steps
+_HUB_CLUSTERS = 10_000  # an arrival that touches more has too many suspects for one search
 _SEARCH_FEE = 30  # steps for setting up a search
 _REPAIR_FEE = 400  # steps for carrying out what it found, and for the events
 
@@ -46,13 +47,16 @@ class Repair(Algorithm):
         self._bank = BANK_STEPS
         self._chosen: dict[int, int] = {}  # moves that `choose` found, for the `revise` that follows
 
-    def choose(self, vertex: int, pulls: dict[int, int]) -> int | None:
+    def choose(self, vertex: int, pulls: dict[int, int]) -> Choice:
         """Most searches find nothing, so they are made here, where that still leaves the short way open."""
         clustering = self.clustering
         if not pulls:
             self._pay_in(0)
             return ALONE
         cluster = cascade(clustering, pulls)
+        if len(pulls) > _HUB_CLUSTERS:
+            self._pay_in(len(pulls))
+            return cluster
         if isinstance(cluster, list):
             return None
         gained = 0 if cluster == ALONE else pulls[cluster] - clustering.repulsion * clustering.sizes[cluster]
