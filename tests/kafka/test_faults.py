@@ -66,11 +66,13 @@ def test_a_broker_restart_mid_transaction(own_broker, client, tmp_path):
     with closing(Application(own_broker.address, client, tmp_path)) as app:
         app.create()
         with app.under_load([unruly(60_000, ids=2000)]):
-            worker = app.start()
+            (config := tmp_path / "client.properties").write_text("request.timeout.ms=5000")
+            worker = app.start("--kafka-config", config)
             worker.logged("running from batch")
             app.freeze_mid_transaction(worker)
             own_broker.stop()
             worker.send(signal.SIGCONT)
+            eventually(lambda: worker.metric("corral_kafka_up") == 0)
             own_broker.start()
             assert worker.get("/healthz")[0] == 200
         app.produce(planted(100))

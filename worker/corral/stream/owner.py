@@ -22,12 +22,14 @@ from corral.stream.replica import Replica
 from corral.stream.status import COMPUTING_S
 from corral.stream.topics import REBUILD, recreated
 
+_WARN_EVERY_S = 10
+
 
 class Owner:
     def __init__(self, post: Post, replica: Replica, writer: Writer, journal_end: int) -> None:
         """The writer has fenced all others, and the replica has the whole journal."""
         self._post, self._plan, self._replica, self._writer = post, post.plan, replica, writer
-        self._journal_end = journal_end
+        self._journal_end, self._warn_at = journal_end, post.pace.now()
         self._decoder = Decoder(post.plan.limits)
         if replica.engine is None:
             self._begin_anew()
@@ -172,9 +174,10 @@ class Owner:
         sent_ms = np.array(batch.timestamps_ms, np.float64)
         status.end_to_end = status.end_to_end.plus(np.maximum(time.time() - sent_ms[sent_ms > 0] / 1000, 0))
         status.show(self._engine, self._replica.positions)
-        if batch.rejected:  # the reasons quote ids, so they stay in the dead letters
+        if batch.rejected and self._post.pace.now() >= self._warn_at:
+            self._warn_at = self._post.pace.now() + _WARN_EVERY_S
             (_, _, partition, offset, _), _ = batch.rejected[0]
-            self._post.log.warning(
-                "sent %d messages to %s, the first from partition %d offset %d",
-                *(len(batch.rejected), self._plan.dead_letters, partition, offset),
+            self._post.log.warning(  # the reason quotes ids, so it stays in the dead letter
+                "rejected the message at partition %d offset %d, and %d in all so far; the reasons are in %s",
+                *(partition, offset, status.messages["rejected"], self._plan.dead_letters),
             )

@@ -37,6 +37,7 @@ class Post:
         self.log = logging.LoggerAdapter(logging.getLogger("corral.shard"), {"shard": shard})
         self.inputs = range(0)  # the input partitions that feed the shard, as last seen
         self._checked_at = pace.now()
+        self._said: set[str] = set()
 
     def check_topics(self) -> bool:
         """False if the broker cannot say. A topic that is no longer the same stops the worker."""
@@ -55,9 +56,12 @@ class Post:
             self.check_topics()
 
     def complain(self, error: BrokerError, remedy: str) -> None:
-        """Once for each cause. A refusal has no remedy here, and is raised again."""
+        """Once for each cause in an outage. A refusal has no remedy here, and is raised again."""
         if isinstance(error, Refused):
             raise error
-        if self.status.trouble != str(error):
+        if self.status.trouble is None:
+            self._said.clear()
+        if str(error) not in self._said:
+            self._said.add(str(error))
             self.log.warning("%s; %s", error, remedy)
         self.status.trouble = str(error)

@@ -159,6 +159,7 @@ class Worker:
 
     def _persist(self, attempt: Callable[[], Result]) -> Result | None:
         """Keep trying, with one message for each cause. None if the worker is stopped first."""
+        said = set()
         while not self.stopping:
             self._alive_until = time.monotonic() + WAITING_S
             try:
@@ -166,14 +167,12 @@ class Worker:
             except BrokerError as error:
                 if self.plan.exit_when_caught_up:
                     raise
-                self._complain(error)
+                self._trouble = str(error)
+                if self._trouble not in said:
+                    said.add(self._trouble)
+                    log.error("%s; trying again", error)
                 time.sleep(1)
         return None
-
-    def _complain(self, error: BrokerError) -> None:
-        if str(error) != self._trouble:
-            log.error("%s; trying again", error)
-        self._trouble = str(error)
 
     def _supervise(self, layout: Layout, ownership: GroupOwnership, targets: dict[int, int]) -> None:
         watcher = threading.Thread(target=self._watch, args=[layout], name="watch", daemon=True)

@@ -198,19 +198,22 @@ class _Broker(broker.Broker):
 
     @contextmanager
     def _asking(self, action: str) -> Iterator[Any]:
+        client = self._admin
         try:
-            yield self._admin
+            yield client
         except (kafka.KafkaException, TimeoutError) as error:
-            self._admin.poll(0)  # delivers the cause to `_note`
+            client.poll(0)  # delivers the cause to `_note`
             if isinstance(error, TimeoutError) or error.args[0].code() in (Code._TIMED_OUT, Code._TRANSPORT):
+                if client is self._admin:  # after an outage it can wait for a group's coordinator for ever
+                    self._admin = admin.AdminClient(self._common)
                 raise BrokerError(self._config.unreachable(self._cause)) from None
             raise _failure(action, error.args[0]) from None
 
     def topics(self, names: Sequence[str]) -> dict[str, Topic]:
         found = {}
-        asked = kafka.TopicCollection(list(names))
-        for name, future in self._admin.describe_topics(asked, request_timeout=CONNECT_TIMEOUT_S).items():
-            with self._asking(f"look up {name}"):
+        with self._asking(f"look up {', '.join(names)}") as client:
+            asked = kafka.TopicCollection(list(names))
+            for name, future in client.describe_topics(asked, request_timeout=CONNECT_TIMEOUT_S).items():
                 error = future.exception(CONNECT_TIMEOUT_S + 1)
                 if error is None or error.args[0].code() != Code.UNKNOWN_TOPIC_OR_PART:
                     topic = future.result()
