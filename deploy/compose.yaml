@@ -53,11 +53,11 @@ services:
     stop_grace_period: 2m
     restart: unless-stopped
 
-  # About 80 minutes of generated records. Started again, it sends the same ones, which count as duplicates.
+  # About half an hour of generated records. Started again, it sends the same ones, which count as duplicates.
   feed:
     <<: *corral
     entrypoint: [dumb-init, --, sh, -c]
-    command: ["corral generate planted --vertices 1000000 | corral publish - --rate 200"]
+    command: ["corral generate planted --vertices 200000 | corral publish - --rate 100"]
     environment:
       CORRAL_BROKERS: kafka:19092
       CORRAL_TOPIC: matches

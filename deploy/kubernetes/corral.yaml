@@ -64,7 +64,7 @@ metadata:
     app.kubernetes.io/instance: "corral"
     app.kubernetes.io/version: "0.1.0"
 spec:
-  # Headless: only a shard's owner answers its lookups, so clients must be able to tell the pods apart.
+  # Headless: a pod answers lookups for its own shards only, so clients must be able to tell the pods apart.
   clusterIP: None
   # Metrics matter most while a pod is not ready.
   publishNotReadyAddresses: true

@@ -3,7 +3,7 @@ kind: Service
 metadata:
   {{- include "corral.metadata" . | nindent 2 }}
 spec:
-  # Headless: only a shard's owner answers its lookups, so clients must be able to tell the pods apart.
+  # Headless: a pod answers lookups for its own shards only, so clients must be able to tell the pods apart.
   clusterIP: None
   # Metrics matter most while a pod is not ready.
   publishNotReadyAddresses: true
