@@ -4,12 +4,17 @@ import json
 import re
 import tomllib
 
+import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from corral import algorithms
+from corral.serve.health import serve_health
 from corral.serve.metrics import SIZE_CLASSES
-from tests.deploy.tools import CHART, COMPOSE, DASHBOARD, DEPLOY, ROOT, RULES, read_yaml
+from corral.stream.plan import Plan
+from corral.stream.worker import Worker
+from tests.deploy.tools import CHART, COMPOSE, DASHBOARD, DEPLOY, ROOT, RULES, parse, pod_of, read_yaml
+from tests.support.application import get
 
 PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 SCHEMA = json.loads((CHART / "values.schema.json").read_text())["properties"]
@@ -31,6 +36,15 @@ def test_the_images_pins_cover_the_dependencies():
 def test_the_chart_knows_this_version_and_its_algorithms():
     assert read_yaml(CHART / "Chart.yaml")["appVersion"] == PYPROJECT["project"]["version"]
     assert set(SCHEMA["algorithm"]["enum"]) == set(algorithms.NAMES)
+
+
+@pytest.mark.parametrize(("patience_s", "status"), [(180, 200), (0, 503)])
+def test_the_liveness_probe_fails_once_the_loop_is_stuck(monkeypatch, patience_s, status):
+    monkeypatch.setattr("corral.stream.worker.WAITING_S", patience_s)
+    never_run = Worker(None, Plan("matches"), None, lambda: False)
+    _, container = pod_of(parse((DEPLOY / "kubernetes" / "corral.yaml").read_text()))
+    with serve_health("127.0.0.1", 0, never_run, "kafka-python") as port:
+        assert get(port, container["livenessProbe"]["httpGet"]["path"])[0] == status
 
 
 def test_every_alert_is_described_unit_tested_and_in_the_runbook():
