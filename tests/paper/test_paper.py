@@ -231,7 +231,7 @@ def test_lemma_3_3_a_greedy_cluster_is_mostly_its_leader(greedy_runs):
 def test_theorem_3_4_two_cliques_cost_greedy_n_less_1_less_the_optimum(size, bridges):
     stream = messages_of(hard.two_cliques(size, bridges))
     assert size > 8 or optimum(signs(stream))[0] == bridges
-    assert run(stream).clustering.cost // UNIT >= size - 1 - bridges
+    assert run(stream).clustering.cost // UNIT == size - 1 - bridges
 
 
 @pytest.mark.slow

@@ -53,6 +53,8 @@ def page(name: str, comparisons: Sequence[Comparison], advice: Advice) -> str:
         for each in comparisons:
             inner = "".join(map(_table, findings.tables(each)))
             body.append(f"<details><summary>{findings.setting(each).capitalize()}</summary>{inner}</details>")
+    else:
+        body.append("<p>To compare settings, give several: --threshold 0.5,0.7,0.9 --resolution 0.1,0.5.</p>")
     terms = "".join(f"<dt>{term}</dt><dd>{meaning}</dd>" for term, meaning in _TERMS.items())
     return "\n".join(
         [
