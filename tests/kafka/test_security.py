@@ -71,6 +71,7 @@ def secured(tmp_path_factory):
     jaas = "listener.name.sasl_ssl.{}.sasl.jaas.config=" + MODULES + ".{} required {};"
     properties = [
         f"listeners+=SASL_SSL://{sasl},SSL://{mutual}",
+        "listener.security.protocol.map+=SASL_SSL:SASL_SSL,SSL:SSL",
         f"ssl.keystore.location={folder}/server.p12",
         "ssl.keystore.type=PKCS12",
         f"ssl.keystore.password={SECRET}",

@@ -97,7 +97,7 @@ def test_assignments_switched_on_later_hold_every_vertex_where_java_would_put_it
     app.create(f"{app.id}.assignments", 3, cleanup_policy="compact")
     app.produce(planted(200))
     app.run("--algorithm", "repair")
-    app.produce(unruly(300))
+    app.produce([*unruly(300), (b"r7", None)])
     app.run("--assignments-topic", f"{app.id}.assignments")
     records = [message for partition in range(3) for message in app.read("assignments", partition)]
     expected = app.assert_undisturbed(algorithm="repair")

@@ -136,7 +136,7 @@ def _journal(data):
             if entry := assembler.feed(header + part):
                 entry.seq = entry.cost = mock.ANY  # which would stop nearly every input, as a checksum does
                 engine = journal.replay(entry, engine, 0)
-                journal.unpack_state(entry.algorithm_state)
+                journal.restore_state(engine, entry.algorithm_state)
                 _use(engine)
 
 

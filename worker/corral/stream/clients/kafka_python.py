@@ -13,6 +13,7 @@ import kafka
 from kafka import OffsetAndMetadata, OffsetSpec, TopicPartition, errors
 from kafka.admin import ConfigResource
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
+from kafka.net.compat import KafkaNetClient
 from kafka.net.sasl.oauth import AbstractTokenProvider
 
 from corral.stream import broker
@@ -70,10 +71,11 @@ _connections_log.setLevel(logging.WARNING)
 _connections_log.propagate = False
 
 
-class _Admin(kafka.KafkaAdminClient):  # type: ignore[misc]
-    """Its background refresh would create a deleted topic anew, and it has no public setting against that."""
-
-    DEFAULT_CONFIG = kafka.KafkaAdminClient.DEFAULT_CONFIG | {"allow_auto_create_topics": False}
+def _network_client(**config: Any) -> Any:
+    """The client does not pass `allow_auto_create_topics` on, and would create a deleted topic anew."""
+    client = KafkaNetClient(**config)
+    client._manager.cluster.config["allow_auto_create_topics"] = False
+    return client
 
 
 class _TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
@@ -211,6 +213,7 @@ class _Broker(broker.Broker):
         self._common: dict[str, Any] = {
             "bootstrap_servers": config.brokers.split(","),
             "client_id": config.client_id,
+            "kafka_client": _network_client,
             "bootstrap_timeout_ms": CONNECT_TIMEOUT_S * 1000,
             "request_timeout_ms": int(config.timeout_s * 1000),
             "reconnect_backoff_max_ms": 1000,
@@ -232,12 +235,12 @@ class _Broker(broker.Broker):
             raise BrokerError(self._config.unreachable(_last_failure.cause)) from None
 
     def _consumer(self, **options: Any) -> Any:
-        fixed = {"enable_auto_commit": False, "allow_auto_create_topics": False, "metrics_enabled": False}
+        fixed = {"enable_auto_commit": False, "metrics_enabled": False}
         return self._open(kafka.KafkaConsumer, client_rack=self._config.rack or "", **fixed, **options)
 
     def _ask(self, action: str, call: Callable[[Any], Any]) -> Any:
         with self._connecting:
-            self._admin = admin = self._admin or self._open(_Admin)
+            self._admin = admin = self._admin or self._open(kafka.KafkaAdminClient)
         return _call(CONNECT_TIMEOUT_S, action, partial(call, admin))
 
     def topics(self, names: Sequence[str]) -> dict[str, Topic]:
@@ -303,7 +306,6 @@ class _Broker(broker.Broker):
             delivery_timeout_ms=int((timeout_s + 1) * 1000),
             max_block_ms=int(timeout_s * 1000),
             enable_idempotence=True,
-            allow_auto_create_topics=False,
             metrics_enabled=False,
             compression_type=self._config.compression,
             batch_size=batch_bytes,
