@@ -55,6 +55,22 @@ tests:
               description: Worker a of corral has answered no scrape for 15 minutes.
               runbook_url: docs/alerts.md#corralworkerdown
 
+  - name: a worker dies in every restore
+    interval: 1m
+    input_series:
+      - {series: 'process_start_time_seconds{job="corral", instance="a"}', values: 0x2 stale _ 300x2 stale _ 600x2 stale _ 900x2 stale _ 1200x2 stale _ 1500x2 stale _}
+      - {series: 'process_start_time_seconds{job="corral-upgraded", instance="a"}', values: 0x9 600x9 1200x9}
+    alert_rule_test:
+      - {eval_time: 24m, alertname: CorralCrashLoop}
+      - eval_time: 29m
+        alertname: CorralCrashLoop
+        exp_alerts:
+          - exp_labels: {severity: critical, job: corral, instance: a}
+            exp_annotations:
+              summary: A corral worker keeps restarting.
+              description: Worker a of corral restarted 5 times in an hour.
+              runbook_url: docs/alerts.md#corralcrashloop
+
   - name: a broker outage
     interval: 1m
     input_series:

@@ -23,6 +23,15 @@ groups:
           description: Worker {{ $labels.instance }} of {{ $labels.job }} has answered no scrape for 15 minutes.
           runbook_url: docs/alerts.md#corralworkerdown
 
+      - alert: CorralCrashLoop
+        # A worker that dies in each restore is never down, or restoring, for long enough to raise those alerts.
+        expr: changes(process_start_time_seconds{job=~".*corral.*"}[1h]) > 4
+        labels: {severity: critical}
+        annotations:
+          summary: A corral worker keeps restarting.
+          description: Worker {{ $labels.instance }} of {{ $labels.job }} restarted {{ $value }} times in an hour.
+          runbook_url: docs/alerts.md#corralcrashloop
+
       - alert: CorralKafkaUnavailable
         expr: corral_kafka_up{job=~".*corral.*"} == 0
         for: 5m
