@@ -9,7 +9,7 @@ from corral import algorithms
 from corral.core.engine import Engine
 from corral.core.messages import Message
 from corral.core.settings import Settings
-from corral.formats import snapshot
+from corral.formats import journal, snapshot
 from tests.support.fuzz_targets import TARGETS, with_checksum
 
 
@@ -66,3 +66,16 @@ def test_altered_bytes_raise_only_errors_meant_for_users(name):
             altered = bytearray(seed)
             altered[chance.randrange(len(seed))] = chance.randrange(256)
             target.run(bytes(altered))
+
+
+@pytest.mark.timeout(20)
+def test_a_journal_that_makes_a_cluster_its_own_heir_cannot_hang_a_lookup():
+    decisions = [
+        ("new_cluster", "c0.0", ["a"], []),
+        ("merge", "c0.1", [], ["c0.0"]),
+        ("merge", "c0.0", [], ["c0.1"]),
+        ("remove", "c0.0", ["a"], []),
+    ]
+    messages = [Message("a", {}), Message("a", {}, "delete")]
+    engine = journal.replay(journal.Entry({}, 4, "0", messages, [3, 1], decisions, settings={}), None, 0)
+    assert engine.heirs.find(0) is None
