@@ -128,6 +128,13 @@ def test_adding_and_deleting_for_ever_stays_at_a_steady_size(algorithm, rounds):
     assert max(sizes[half:]) - max(sizes[:half]) < 8 * 25 * len(sizes), "8 bytes a message have leaked"
 
 
+def test_heirs_that_go_in_a_circle_lead_nowhere():
+    heirs = Heirs(living={9})
+    for retired, heir in (0, 0), (1, 2), (2, 1):  # as a damaged journal might have it
+        heirs.record(retired, heir)
+    assert [heirs.find(cluster) for cluster in range(3)] == [None] * 3
+
+
 def test_heirs_are_followed_through_later_merges_and_only_the_latest_are_kept():
     living = {0}
     heirs = Heirs(living, remembered=500)

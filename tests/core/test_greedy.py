@@ -9,6 +9,7 @@ import pytest
 from corral import algorithms
 from corral.core import clustering, graph
 from corral.core.engine import Engine
+from corral.core.messages import Message
 from corral.core.settings import Settings
 from tests.support.command import corral
 from tests.support.data import check, data_path
@@ -112,3 +113,18 @@ def test_the_public_streams_end_at_their_reference_costs(tmp_path, stream, thres
     assert report["cost"] == pytest.approx(cost, abs=0.01)  # the checker does not round its weights
     assert summary["events"] == summary["vertices"] == report["vertices"]
     assert summary["clusters"] == report["clusters"]
+
+
+def test_taking_over_makes_the_papers_merges_in_the_papers_order():
+    settings = Settings("greedy", resolution=0.3)
+    for seed in range(40):
+        engine, pairs = Engine(settings, algorithms.create), Pairs(settings)
+        for at, message in enumerate(random_messages(Random(seed), 14, ids=14, edits=0)):
+            pairs.apply(message)
+            engine.replay(message, [("new_cluster", f"c0.{at}", [message.id], ())])
+        engine.algorithm.take_over()
+        engine.apply(Message("last", {}))
+        clusters = {at: {name} for at, name in enumerate([*pairs.live, "last"])}
+        merge_while_any_gains(pairs, clusters)
+        found = [sorted(engine.members(cluster)) for cluster in engine.clustering.sizes]
+        assert sorted(found) == sorted(map(sorted, clusters.values())), f"seed {seed}"

@@ -91,22 +91,29 @@ def merge_while_gainful(clustering: Clustering, touched: Iterable[int]) -> None:
     Every gainful pair must include a `touched` cluster.
     """
     sizes, repulsion = clustering.sizes, clustering.repulsion
-    queue: list[tuple[int, int, int, int, int]] = []
+    queue: list[tuple[int, tuple[int, int, int, int], int]] = []  # each cluster's best merge
 
     def rank(one: int, other: int) -> tuple[int, int, int, int]:
-        larger, smaller = sorted((sizes[one], sizes[other]), reverse=True)
+        larger, smaller = sorted((sizes.get(one, 0), sizes.get(other, 0)), reverse=True)
         return -larger, -smaller, min(one, other), max(one, other)
 
     def offer(cluster: int) -> None:
         push = repulsion * sizes[cluster]
-        for other, pull in clustering.links(cluster).items():
-            if (gain := pull - push * sizes[other]) > 0:
-                heapq.heappush(queue, (-gain, *rank(cluster, other)))
+        gainful = [
+            (push * size - pull, -size, other)
+            for other, pull in clustering.links(cluster).items()
+            if pull > push * (size := sizes[other])
+        ]
+        if gainful:
+            loss, _, other = min(gainful)
+            heapq.heappush(queue, (loss, rank(cluster, other), cluster))
 
     for cluster in touched:
         offer(cluster)
     while queue:
-        offered = heapq.heappop(queue)[1:]
+        _, offered, cluster = heapq.heappop(queue)
         one, other = offered[2:]
-        if one in sizes and other in sizes and rank(one, other) == offered:  # neither has merged since
+        if rank(one, other) == offered:  # neither has merged since
             offer(clustering.merge(one, other))
+        elif cluster in sizes:
+            offer(cluster)

@@ -29,11 +29,12 @@ class Heirs:
         """The living cluster that took over from a retired one, if it is still known."""
         import numpy as np  # here, because importing it takes longer than clustering a small file
 
+        at = 0  # an heir retires later than those that it took in, so the search never goes back
         while cluster not in self._living:
-            found = np.flatnonzero(np.frombuffer(self.retired, np.int64) == cluster)
+            found = at + np.flatnonzero(np.frombuffer(self.retired, np.int64)[at:] == cluster)
             if not len(found) or self.ordinals[found[0]] < self.total - self._remembered:
                 return None
-            cluster = self.heirs[found[0]]
+            cluster, at = self.heirs[found[0]], found[0] + 1
         return cluster
 
     def prune(self) -> None:
@@ -43,7 +44,7 @@ class Heirs:
         living, oldest = self._living, self.total - self._remembered
         gone = {heir: heir for heir in self.heirs if heir not in living}  # and who took over from each
         keep = bytearray(len(self.retired))
-        for at in reversed(range(len(keep))):  # an heir retires later than those that it took in
+        for at in reversed(range(len(keep))):
             heir = self.heirs[at] = gone.get(self.heirs[at], self.heirs[at])
             if self.retired[at] in gone:
                 gone[self.retired[at]] = heir
