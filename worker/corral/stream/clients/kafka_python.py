@@ -71,13 +71,6 @@ _connections_log.setLevel(logging.WARNING)
 _connections_log.propagate = False
 
 
-def _network_client(**config: Any) -> Any:
-    """The client does not pass `allow_auto_create_topics` on, and would create a deleted topic anew."""
-    client = KafkaNetClient(**config)
-    client._manager.cluster.config["allow_auto_create_topics"] = False
-    return client
-
-
 class _TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
     def __init__(self, tokens: Tokens) -> None:
         self._tokens = tokens
@@ -213,7 +206,6 @@ class _Broker(broker.Broker):
         self._common: dict[str, Any] = {
             "bootstrap_servers": config.brokers.split(","),
             "client_id": config.client_id,
-            "kafka_client": _network_client,
             "bootstrap_timeout_ms": CONNECT_TIMEOUT_S * 1000,
             "request_timeout_ms": int(config.timeout_s * 1000),
             "reconnect_backoff_max_ms": 1000,
@@ -229,19 +221,49 @@ class _Broker(broker.Broker):
         self._admin: Any = None
 
     def _open(self, kind: Any, **options: Any) -> Any:
+        made = []
+
+        def network_client(**config: Any) -> Any:
+            made.append(KafkaNetClient(**config))
+            # The setting of this name is not passed on, so a deleted topic would be created anew.
+            made[0]._manager.cluster.config["allow_auto_create_topics"] = False
+            return made[0]
+
         try:
-            return kind(**self._common, **options)
-        except errors.KafkaError:
-            raise BrokerError(self._config.unreachable(_last_failure.cause)) from None
+            return kind(kafka_client=network_client, **self._common, **options)
+        except errors.KafkaError as error:
+            for client in made:  # or each attempt would leave a thread behind
+                tidy(client.close)
+            cause = _last_failure.cause if isinstance(error, errors.KafkaTimeoutError) else str(error)
+            if self._config.mechanism and "disconnected" in cause:  # the broker's last words can get lost
+                cause += ", as when authentication fails"
+            raise BrokerError(self._config.unreachable(cause)) from None
 
     def _consumer(self, **options: Any) -> Any:
         fixed = {"enable_auto_commit": False, "metrics_enabled": False}
         return self._open(kafka.KafkaConsumer, client_rack=self._config.rack or "", **fixed, **options)
 
     def _ask(self, action: str, call: Callable[[Any], Any]) -> Any:
-        with self._connecting:
+        if not self._connecting.acquire(timeout=2 * CONNECT_TIMEOUT_S):  # many shards may be queueing
+            raise BrokerError(self._config.unreachable(_last_failure.cause))
+        try:
             self._admin = admin = self._admin or self._open(kafka.KafkaAdminClient)
-        return _call(CONNECT_TIMEOUT_S, action, partial(call, admin))
+        finally:
+            self._connecting.release()
+        try:
+            return _call(CONNECT_TIMEOUT_S, action, partial(call, admin))
+        except Refused:
+            raise
+        except BrokerError:
+            with self._connecting:
+                if admin is self._admin:  # it would remember a failed login for ever
+                    self._admin = None
+                    closing = threading.Timer(
+                        2 * CONNECT_TIMEOUT_S, tidy, [admin.close]
+                    )  # once no one uses it
+                    closing.daemon = True
+                    closing.start()
+            raise
 
     def topics(self, names: Sequence[str]) -> dict[str, Topic]:
         found = {}
