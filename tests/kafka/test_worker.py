@@ -171,11 +171,13 @@ def test_publish_spreads_by_a_field_and_keeps_bad_lines(app, tmp_path):
     refused = publish(
         app, write_lines(tmp_path / "b.jsonl", [messages[0], {"id": 1}]), "--key-field", "tenant", status=1
     )
-    assert "b.jsonl line 2" in refused.stderr and "The 1 messages before that were sent" in refused.stderr
+    assert "b.jsonl line 2" in refused.stderr and "Messages sent before that: 1" in refused.stderr
 
 
 @default_client
 def test_publish_reads_a_pair_table(app, tmp_path):
+    (wrong := tmp_path / "wrong.csv").write_text("id1,id2,score\na,b,0.9\nb,c,7.3\n")
+    assert "wrong.csv line 3" in publish(app, wrong, status=1).stderr and app.end(app.input) == 0
     (pairs := tmp_path / "pairs.csv").write_text("id1,id2,score\na,b,0.9\nb,007,0.8\n")
     publish(app, pairs)
     app.run()

@@ -10,6 +10,7 @@ import msgspec
 from corral.core.errors import CorralError, MessageError, excerpt
 from corral.core.messages import Message, to_id
 from corral.core.settings import Limits
+from corral.formats.inputs.pair_source import PairSource
 from corral.formats.sources import Source
 from corral.formats.wire import Decoder
 from corral.stream import topics
@@ -84,7 +85,7 @@ def publish(
             raise
         except CorralError as error:
             writer.flush()
-            raise type(error)(f"{error}. The {sent:,} messages before that were sent") from None
+            raise type(error)(f"{error}. Messages sent before that: {sent:,}") from None
         writer.flush()
     except BrokerError as error:
         raise CorralError(
@@ -98,7 +99,8 @@ def publish(
 def _value(source: Source, message: Message | MessageError, limits: Limits) -> bytes:
     if isinstance(message, Message):
         return source.raw or msgspec.json.encode({"id": message.id, "neighbors": message.neighbors})
-    if source.raw is None or len(source.raw) > limits.max_message_bytes:  # the reader did not keep it whole
+    # A table's bad row is no message, and of a message over the limit the reader keeps only the start.
+    if isinstance(source, PairSource) or source.raw is None or len(source.raw) > limits.max_message_bytes:
         raise CorralError(f"{source.place}: {message}")
     return source.raw
 
