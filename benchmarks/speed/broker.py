@@ -15,11 +15,6 @@ from benchmarks.speed.bench import CORRAL, ROOT
 CLIENTS = ("confluent", "kafka-python")
 KEY = b"graph"  # Quix Streams keeps state by key, so one graph needs one key
 PATIENCE_S = 1200
-_NOT_READY = (
-    kafka.KafkaError.COORDINATOR_LOAD_IN_PROGRESS,
-    kafka.KafkaError.COORDINATOR_NOT_AVAILABLE,
-    kafka.KafkaError.NOT_COORDINATOR,
-)
 
 
 class Broker:
@@ -28,7 +23,11 @@ class Broker:
         self._config = {"bootstrap.servers": address, "log_level": 2, "socket.nagle.disable": True}
         self._admin = admin.AdminClient(self._config)
         self.producer = kafka.Producer(self._config | {"linger.ms": 1, "queue.buffering.max.messages": 0})
-        self._running = {}
+        self._running, self._askers = {}, {}
+
+    def close(self):
+        for asker in self._askers.values():
+            asker.close()
 
     def create(self, *topics):
         for created in self._admin.create_topics([admin.NewTopic(name, 1) for name in topics]).values():
@@ -40,14 +39,19 @@ class Broker:
         if self.producer.flush(60):
             sys.exit(f"could not publish to {topic}")
 
-    def committed(self, group):
-        """How far a group has committed its one input partition."""
-        (answer,) = self._admin.list_consumer_group_offsets(
-            [kafka.ConsumerGroupTopicPartitions(group)]
-        ).values()
-        if answer.exception() and answer.exception().args[0].code() in _NOT_READY:
+    def committed(self, group, topic):
+        """How far a group has got. librdkafka's admin call for this can crash on a broker that is starting."""
+        if group not in self._askers:
+            self._askers[group] = kafka.Consumer(
+                self._config | {"group.id": group, "isolation.level": "read_uncommitted"}
+            )
+        try:
+            (found,) = self._askers[group].committed([kafka.TopicPartition(topic, 0)], 60)
+        except kafka.KafkaException as error:
+            if "COORDINATOR" not in error.args[0].name():
+                raise
             return 0
-        return max([0, *(at.offset for at in answer.result().topic_partitions)])
+        return max(0, found.offset)
 
     def reading(self, topic):
         """Committed records only."""
@@ -94,7 +98,8 @@ def local_broker(bench):
                 sys.exit(bench.log("kafka").read_text())
             java = psutil.Process(int((folder / "kafka.pid").read_text()))
             try:
-                yield Broker(bench, f"127.0.0.1:{port}", java)
+                with closing(Broker(bench, f"127.0.0.1:{port}", java)) as broker:
+                    yield broker
             finally:
                 java.kill()
         finally:

@@ -29,7 +29,7 @@ def measure(bench):
             nonlocal sent
             broker.publish(APP, islice(later, count))
             sent += count
-            broker.wait_until(lambda: broker.committed(APP) >= sent, "the worker to commit")
+            broker.wait_until(lambda: broker.committed(APP, APP) >= sent, "the worker to commit")
 
         def logged(name, text):
             broker.wait_until(lambda: text in bench.log(name).read_text(), f"the {name} to log {text!r}")

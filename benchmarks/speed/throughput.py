@@ -15,6 +15,7 @@ from benchmarks.speed.broker import CLIENTS, KEY, local_broker
 from benchmarks.speed.report import Findings, Target, table
 
 QUIX = "quixstreams==3.28.1"
+BACKLOG = "backlog"
 PACED_MESSAGES = 200_000
 WARM_UP_SHARE = 0.1  # of a paced run, left out of its delays
 
@@ -39,13 +40,13 @@ def measure(bench):
                 return [quix, PEERS / "quix_app.py", *where, bench.scratch / "quix-state"]
             return [sys.executable, PEERS / "copy_loop.py", client, *where]
 
-        broker.create("backlog")
+        broker.create(BACKLOG)
         with bench.planted(MILLION).open("rb") as lines:
-            broker.publish("backlog", lines)
+            broker.publish(BACKLOG, lines)
         entrants = [(program, client) for client in CLIENTS for program in ("(c)", "corral")]
         for at, entrant in enumerate([*entrants, ("(b)", "confluent")]):
             app = f"top{at}"
-            rates[entrant], cells = _top_rate(broker, app, command(*entrant, app, "backlog"), total)
+            rates[entrant], cells = _top_rate(broker, app, command(*entrant, app, BACKLOG), total)
             rate_rows.append([*entrant, *cells])
 
         lines, slowest = bench.planted(PACED_MESSAGES).read_bytes().splitlines(), {}
@@ -74,7 +75,7 @@ def _top_rate(broker, app, command, total):
     with broker.running(app, command) as process:
 
         def mark(least):
-            offset = broker.committed(app)
+            offset = broker.committed(app, BACKLOG)
             spent = (sum(watched.cpu_times()[:2]) for watched in (process, broker.process))
             return offset >= least and Mark(offset, time.perf_counter(), *spent)
 
