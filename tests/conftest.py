@@ -4,6 +4,7 @@ import os
 
 import pytest
 
+from corral.stream import clients
 from tests.support import local_kafka
 
 
@@ -36,7 +37,7 @@ def brokers(tmp_path_factory):
             yield kafka.address
 
 
-@pytest.fixture(params=["kafka-python", "confluent"])
+@pytest.fixture(params=clients.NAMES)
 def client(request):
     return request.param
 

@@ -1,7 +1,6 @@
 """A corral application on a real broker, seen from outside: worker processes, and a plain Kafka client."""
 
 import json
-import os
 import random
 import signal
 import subprocess
@@ -20,7 +19,7 @@ from tests.support.command import CORRAL
 from tests.support.streams import Undisturbed
 from tests.support.waiting import eventually
 
-SESSION_TIMEOUT_S = int(os.environ.get("CORRAL_TEST_SESSION_TIMEOUT", 3))
+SESSION_TIMEOUT_S = 3
 
 
 def get(port, path):
@@ -161,14 +160,27 @@ class Application:
     def end(self, topic, partition=0, stable=False):
         level = kafka.IsolationLevel.READ_COMMITTED if stable else kafka.IsolationLevel.READ_UNCOMMITTED
         asked = {kafka.TopicPartition(topic, partition): OffsetSpec.latest()}
-        (future,) = self.admin.list_offsets(asked, isolation_level=level).values()
-        return future.result().offset
+        return self._ask(
+            lambda admin: admin.list_offsets(asked, isolation_level=level, request_timeout=5)
+        ).offset
+
+    def _ask(self, call):
+        """With a new client after a failure, since the broker may just have been restarted."""
+        deadline = time.monotonic() + 60
+        while True:
+            try:
+                (future,) = call(self.admin).values()
+                return future.result()
+            except kafka.KafkaException:
+                if time.monotonic() > deadline:
+                    raise
+                self.admin = AdminClient(self.config)
+                time.sleep(0.5)
 
     def lag(self):
-        (future,) = self.admin.list_consumer_group_offsets(
-            [kafka.ConsumerGroupTopicPartitions(self.id)]
-        ).values()
-        done = {at.partition: at.offset for at in future.result().topic_partitions}
+        asked = [kafka.ConsumerGroupTopicPartitions(self.id)]
+        group = self._ask(lambda admin: admin.list_consumer_group_offsets(asked, request_timeout=5))
+        done = {at.partition: at.offset for at in group.topic_partitions}
         return sum(self.end(self.input, p) - done.get(p, 0) for p in range(self.partitions(self.input)))
 
     def catches_up(self):

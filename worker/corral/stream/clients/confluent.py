@@ -204,10 +204,13 @@ class _Broker(broker.Broker):
         except (kafka.KafkaException, TimeoutError) as error:
             client.poll(0)  # delivers the cause to `_note`
             if isinstance(error, TimeoutError) or error.args[0].code() in (Code._TIMED_OUT, Code._TRANSPORT):
-                if client is self._admin:  # after an outage it can wait for a group's coordinator for ever
-                    self._admin = admin.AdminClient(self._common)
-                raise BrokerError(self._config.unreachable(self._cause)) from None
-            raise _failure(action, error.args[0]) from None
+                failure = BrokerError(self._config.unreachable(self._cause))
+            else:
+                failure = _failure(action, error.args[0])
+            # After an outage it can keep a stale leader, or wait for a group's coordinator, for ever.
+            if client is self._admin and not isinstance(failure, Refused):
+                self._admin = admin.AdminClient(self._common)
+            raise failure from None
 
     def topics(self, names: Sequence[str]) -> dict[str, Topic]:
         found = {}
