@@ -40,7 +40,7 @@ class Broker:
             sys.exit(f"could not publish to {topic}")
 
     def committed(self, group, topic):
-        """How far a group has got. librdkafka's admin call for this can crash on a broker that is starting."""
+        """How far a group has got. librdkafka's admin call for this can crash while a broker starts."""
         if group not in self._askers:
             self._askers[group] = kafka.Consumer(
                 self._config | {"group.id": group, "isolation.level": "read_uncommitted"}

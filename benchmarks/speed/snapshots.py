@@ -1,6 +1,5 @@
 """What a snapshot costs the stream, and what it saves a restart. Each probe has a process to itself."""
 
-import gc
 import json
 import sys
 import time
@@ -72,8 +71,6 @@ def build(state, stream):
     with open_source(stream, Limits()) as source:
         _, times = timed(lambda: run_file(engine, source, None, None, lambda *_: None))
     saved.save(open_store(state), engine)
-    gc.unfreeze()  # the worker does not freeze its heap
-    gc.collect()
 
     with open_source(stream, Limits()) as source:
         samples = [message.neighbors for message in islice(source, 0, None, 50)]

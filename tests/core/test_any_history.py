@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from corral import algorithms
 from corral.core import clustering, graph
-from corral.core.algorithm import Algorithm
+from corral.core.algorithm import Algorithm, Kind
 from corral.core.engine import Engine
 from corral.core.events import EVENT_TYPES, parse_cluster_id
 from corral.core.messages import Message
@@ -189,6 +189,11 @@ class Scrambler(Algorithm):
         clustering, random = self.clustering, Random(self.clustering.cost + self.clustering.graph.arrivals)
         vertices = sorted(clustering.graph.slots.values())
         targets = [*sorted(clustering.sizes), clustering.fresh(), clustering.fresh()]
+        if change.kind is Kind.ARRIVED and random.random() < 0.5:
+            home, *others = random.sample(sorted(clustering.sizes), min(3, len(clustering.sizes)))
+            for cluster in {*others, clustering.labels[change.vertex]} - {home}:
+                clustering.absorb(home, cluster)
+            return
         for vertex in random.sample(vertices, random.randint(0, len(vertices))):
             clustering.move(vertex, random.choice(targets))
 
