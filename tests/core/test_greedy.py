@@ -11,7 +11,7 @@ from corral.core import clustering, graph
 from corral.core.engine import Engine
 from corral.core.messages import Message
 from corral.core.settings import Settings
-from tests.support.command import corral
+from tests.support.command import corral, corral_process
 from tests.support.data import check, data_path
 from tests.support.model import SCORES, Consumer, Pairs, random_messages
 
@@ -128,3 +128,10 @@ def test_taking_over_makes_the_papers_merges_in_the_papers_order():
         merge_while_any_gains(pairs, clusters)
         found = [sorted(engine.members(cluster)) for cluster in engine.clustering.sizes]
         assert sorted(found) == sorted(map(sorted, clusters.values())), f"seed {seed}"
+
+
+def test_clustering_messages_from_a_file_does_not_wait_for_numpy():
+    lines = b'{"id": "a"}\n{"id": "b"}\n{"id": "c", "neighbors": ["a", "b"]}\n'
+    done = corral_process("cluster", "-", "--events", "-", input=lines, env={"PYTHONPROFILEIMPORTTIME": "1"})
+    assert b"corral.core.engine" in done.stderr
+    assert b"numpy" not in done.stderr

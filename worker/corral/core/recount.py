@@ -1,12 +1,18 @@
-"""The graph as numpy arrays, and the running totals worked out afresh from them."""
+"""The graph as numpy arrays, and the running totals worked out afresh from them.
 
-from typing import NamedTuple
+numpy is imported where it is used, because importing it takes longer than clustering a small file.
+"""
 
-import numpy as np
-from numpy.typing import NDArray
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 from corral.core.clustering import Clustering
 from corral.core.graph import PAIR_BYTES, Graph
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
 
 
 class PairArrays(NamedTuple):
@@ -18,6 +24,8 @@ class PairArrays(NamedTuple):
 
 
 def pair_arrays(graph: Graph) -> PairArrays:
+    import numpy as np
+
     degrees = np.fromiter(map(len, graph.rows), np.int64, len(graph.rows)) // PAIR_BYTES
     entries = np.frombuffer(b"".join(graph.rows), "<i4").reshape(-1, 2)
     left = np.repeat(np.arange(len(degrees), dtype=np.int32), degrees)
@@ -27,6 +35,8 @@ def pair_arrays(graph: Graph) -> PairArrays:
 
 def recount(clustering: Clustering) -> tuple[int, int]:
     """Cost and profit in millionths, from the pairs and labels alone."""
+    import numpy as np
+
     left, right, pulls = pair_arrays(clustering.graph)
     labels, repulsion = np.array(clustering.labels, np.int64), clustering.repulsion
     weights, together = pulls - repulsion, labels[left] == labels[right]
