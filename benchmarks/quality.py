@@ -244,7 +244,7 @@ def publish(tables):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--only", choices=["quality", "time"], help="leave the other tables as they are")
-    parser.add_argument("--vertices", type=int, default=1_000_000, help="of the planted stream that is timed")
+    parser.add_argument("--vertices", type=int, default=300_000, help="of the planted stream that is timed")
     options = parser.parse_args()
     if not os.environ.get("CORRAL_DATA"):
         sys.exit("CORRAL_DATA is not set: it names the folder of the public data sets")
