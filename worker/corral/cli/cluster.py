@@ -4,7 +4,6 @@ import logging
 import sys
 from contextlib import ExitStack
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import click
@@ -12,7 +11,7 @@ import click
 from corral.cli import summary as summaries
 from corral.cli.options import cluster_file_options, input_options, limit_options, option, settings_options
 from corral.cli.progress import progress_bar
-from corral.core.errors import CorralError, SettingsError
+from corral.core.errors import CorralError
 from corral.core.settings import Limits, Settings
 from corral.formats.reading import Reading
 
@@ -57,7 +56,7 @@ def cluster(
     from corral.stream.file_run import run_file
 
     wanted = {name: path for name, path in paths.items() if path is not None}
-    _refuse_clashes({"INPUT": input, "--vertices": reading.vertices}, wanted)
+    outputs.refuse_clashes({"INPUT": input, "--vertices": reading.vertices}, wanted)
     write_clusters = cluster_writer(wanted.get("clusters", "-"), clusters_format, raw_ids)
     store = None if state is None else open_store(state)
     with ExitStack() as whole_run:
@@ -105,12 +104,3 @@ def cluster(
         summaries.suggest(cut_share(engine.clustering))
     if not wanted and store is None:
         log.info("nothing was written; ask for --clusters FILE or --events FILE")
-
-
-def _refuse_clashes(inputs: dict[str, str | None], wanted: dict[str, str]) -> None:
-    taken = {Path(path).resolve(): name for name, path in inputs.items() if path and path != "-"}
-    for name, path in wanted.items():
-        flag, target = "--" + name.replace("_", "-"), Path(path).resolve()
-        if target in taken and not target.is_char_device():
-            raise SettingsError(f"{flag} and {taken[target]} are both {path}; give each its own file")
-        taken[target] = flag

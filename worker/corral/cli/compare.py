@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 import click
 
 from corral import algorithms
-from corral.cli.cluster import _refuse_clashes
 from corral.cli.options import SETTINGS_FLAGS, Decorator, group, input_options, limit_options, option
 from corral.cli.progress import progress_bar
 from corral.core.errors import CorralError, MessageError, SettingsError
@@ -91,7 +90,7 @@ def compare(
     if input == truth == "-":
         raise SettingsError("INPUT and --truth cannot both be standard input")
     wanted = {name: path for name, path in paths.items() if path is not None}
-    _refuse_clashes({"INPUT": input, "--truth": truth, "--vertices": reading.vertices}, wanted)
+    outputs.refuse_clashes({"INPUT": input, "--truth": truth, "--vertices": reading.vertices}, wanted)
     plan = comparison.Plan(algorithms, not skip_offline, effort, exact_seconds, curves="report" in wanted)
     plan.solvers(seed=0)  # a missing extra should stop the run before its work, not after
 

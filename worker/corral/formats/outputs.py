@@ -34,3 +34,13 @@ def open_output(path: str) -> Iterator[BinaryIO]:
 
 def write_json(file: BinaryIO, document: Mapping[str, Any]) -> None:
     file.write(json.dumps(document, indent=2).encode() + b"\n")
+
+
+def refuse_clashes(inputs: dict[str, str | None], wanted: dict[str, str]) -> None:
+    """No output may overwrite an input, or another output. `wanted` is by parameter name."""
+    taken = {Path(path).resolve(): name for name, path in inputs.items() if path and path != "-"}
+    for name, path in wanted.items():
+        flag, target = "--" + name.replace("_", "-"), Path(path).resolve()
+        if target in taken and not target.is_char_device():
+            raise SettingsError(f"{flag} and {taken[target]} are both {path}; give each its own file")
+        taken[target] = flag
