@@ -38,7 +38,7 @@ class Bench:
 
     def read(self, until, start=0):
         reader, found = self.keep(self.broker.reader(self.name, {0: start})), []
-        eventually(lambda: found.extend(reader.poll(2, 0.1)) or reader.positions()[0] >= until)
+        eventually(lambda: found.extend(reader.poll(50, 0.1)) or reader.positions()[0] >= until)
         return [(value, offset) for _, value, _, offset, _ in found]
 
 
@@ -85,6 +85,14 @@ def test_a_new_writer_fences_the_last(bench):
     owner.commit()
     assert bench.read(until=4) == [(b"owner", 2)]
     assert bench.broker.committed(bench.name, bench.name) == {}, "an aborted transaction's offsets leaked"
+
+
+def test_many_records_arrive_whole_and_in_order_across_wire_batches(bench):
+    bench.create()
+    writer, values = bench.writer(), [b"%d" % number * (number % 40) for number in range(400)]
+    assert bench.write(writer, *values) == {(bench.name, 0): 400}
+    writer.commit()
+    assert [value for value, _ in bench.read(until=401)] == values
 
 
 def test_flush_reports_a_failed_send(bench):

@@ -178,10 +178,11 @@ class Application:
                 time.sleep(0.5)
 
     def lag(self):
-        asked = [kafka.ConsumerGroupTopicPartitions(self.id)]
-        group = self._ask(lambda admin: admin.list_consumer_group_offsets(asked, request_timeout=5))
-        done = {at.partition: at.offset for at in group.topic_partitions}
-        return sum(self.end(self.input, p) - done.get(p, 0) for p in range(self.partitions(self.input)))
+        asked = [kafka.TopicPartition(self.input, p) for p in range(self.partitions(self.input))]
+        options = {"group.id": self.id, "enable.auto.commit": False, "isolation.level": "read_uncommitted"}
+        with closing(kafka.Consumer(self.config | options)) as consumer:
+            done = consumer.committed(asked, 90)
+        return sum(self.end(self.input, at.partition) - max(at.offset, 0) for at in done)
 
     def catches_up(self):
         eventually(lambda: self.lag() == 0)

@@ -21,6 +21,11 @@ class _Commands(click.Group):
         except BrokenPipeError:
             # The reader has all it wants. Without this, Python would complain as it flushes at exit.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except MemoryError:
+            log.error(
+                "out of memory; the whole graph is held in it, so use a larger machine or split the input"
+            )
+            ctx.exit(1)
         except (CorralError, OSError) as error:
             log.error("%s", error)
             ctx.exit(2 if isinstance(error, SettingsError) else 1)

@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from typing import Any, Literal
 
@@ -256,11 +256,15 @@ class _Broker(broker.Broker):
             return {at.partition: found.result(CONNECT_TIMEOUT_S + 1).offset for at, found in futures.items()}
 
     def committed(self, group: str, topic: str) -> dict[int, int]:
-        with self._asking(f"read the group {group}") as client:
-            found = _only(client.list_consumer_group_offsets([kafka.ConsumerGroupTopicPartitions(group)]))
-        return {
-            at.partition: at.offset for at in found.topic_partitions if at.topic == topic and at.offset >= 0
-        }
+        """Through a consumer: the admin call has crashed the process while a coordinator was loading."""
+        found = self.topics([topic]).get(topic)
+        asked = [TopicPartition(topic, partition) for partition in range(found.partitions if found else 0)]
+        if not asked:
+            return {}
+        options = {"group.id": group, "isolation.level": "read_uncommitted"}  # or it waits for transactions
+        with _translated(f"read the group {group}"), closing(self._consumer(options)) as consumer:
+            offsets = consumer.committed(asked, CONNECT_TIMEOUT_S)
+        return {at.partition: at.offset for at in offsets if at.offset >= 0}
 
     def members(self, group: str) -> list[Member]:
         with self._asking(f"describe the group {group}") as client:

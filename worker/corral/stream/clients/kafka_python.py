@@ -1,4 +1,7 @@
-"""The broker interface on kafka-python."""
+"""The broker interface on kafka-python.
+
+It uses a few private names, so pyproject.toml holds the minor version.
+"""
 
 import logging
 import threading
@@ -119,10 +122,26 @@ class _Writer(broker.Writer):
     def send(
         self, topic: str, partition: int, records: Iterable[Outgoing], headers: Headers | None = None
     ) -> None:
-        send = self._producer.send
-        with _translated(f"write to {topic}"):
-            if futures := [send(topic, value, key, headers, partition) for key, value in records]:
-                self._sent.setdefault((topic, partition), []).extend(futures)
+        """The producer's `send` repeats its checks for every record, which is most of its cost. So only the
+        first record of each wire batch goes through it, and the rest join that batch directly."""
+        accumulator, at, headers = (
+            self._producer._accumulator,
+            TopicPartition(topic, partition),
+            headers or [],
+        )
+        records = iter(records)
+        record = next(records, None)
+        while record is not None:
+            futures = self._sent.setdefault((topic, partition), [])
+            with _translated(f"write to {topic}"):
+                futures.append(self._producer.send(topic, record[1], record[0], headers, partition))
+            with accumulator._tp_lock(at):
+                waiting, now, now_ms = accumulator._batches[at], time.monotonic(), int(time.time() * 1000)
+                while (record := next(records, None)) is not None:
+                    future = waiting[-1].try_append(now_ms, *record, headers, now) if waiting else None
+                    if future is None:  # the batch is full, or has left
+                        break
+                    futures.append(future)
 
     def send_offsets(self, group: str, topic: str, positions: Mapping[int, int]) -> None:
         offsets = {TopicPartition(topic, p): OffsetAndMetadata(at, "", -1) for p, at in positions.items()}

@@ -5,6 +5,7 @@ Errors name keys, never values: any value may be a secret.
 
 import codecs
 import difflib
+import logging
 import re
 import ssl
 from collections.abc import Collection
@@ -16,6 +17,8 @@ from corral.core.errors import SettingsError
 from corral.stream.clients.config import ClientConfig
 from corral.stream.clients.oauth import OAuth
 from corral.stream.clients.tls import Tls, blocks, read_store
+
+log = logging.getLogger(__name__)
 
 # Each key that is read, and its other spellings.
 KEYS = {
@@ -75,6 +78,7 @@ GUARDED = {
     "max.in.flight.requests.per.connection": [],
     "retries": [],
 }
+_MECHANISMS = ["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"]
 _SPELLINGS = {other: key for key, others in KEYS.items() for other in (key, *others)}
 _JAAS_OPTION = re.compile(r"""([\w.]+)\s*=\s*(?:"((?:[^"\\]|\\.)*)"|'((?:[^'\\]|\\.)*)'|([^\s;]+))""")
 _ADDRESS = re.compile(r"(\[[0-9a-fA-F:.]+\]|[\w.-]+)(:\d{1,5})?")
@@ -111,9 +115,6 @@ def load(path: str | None, brokers: str | None, reader_group: str = "corral") ->
     )
 
 
-_MECHANISMS = ["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"]
-
-
 def _read(path: str) -> dict[str, str]:
     try:
         data = Path(path).read_bytes()
@@ -122,6 +123,7 @@ def _read(path: str) -> dict[str, str]:
     try:
         text = data.decode("utf-16" if data.startswith((codecs.BOM_LE, codecs.BOM_BE)) else "utf-8-sig")
     except UnicodeDecodeError:
+        log.warning("%s is not UTF-8, so it is read as Latin-1, as Java would", path)
         text = data.decode("latin-1")
     values: dict[str, str] = {}
     line = 1
