@@ -15,7 +15,7 @@ from corral.stream import clients, topics
 from corral.stream.broker import BrokerError
 from corral.stream.clients.config import ClientConfig
 from tests.support import local_kafka
-from tests.support.application import Application
+from tests.support.application import Application, get
 from tests.support.streams import planted, unruly
 from tests.support.waiting import eventually
 
@@ -45,12 +45,15 @@ def test_sigkill_at_random_moments(app):
 
 def test_a_frozen_worker_thaws_after_another_took_over(app, tmp_path):
     app.create()
+    app.produce([(b"kept", b"{}")])
     with app.under_load([unruly(60_000, ids=2000)]):
         zombie = app.start()
         zombie.logged("running from batch")
-        standby = app.start(state=tmp_path / "other")
+        standby = app.start("--lookup", "127.0.0.1:0", state=tmp_path / "other")
         eventually(lambda: standby.metric("corral_standby") == 1 and standby.get("/readyz")[0] == 200)
         assert standby.metric("corral_cost") is None
+        lookup_port = standby.logged("lookup_port")["lookup_port"]
+        eventually(lambda: get(lookup_port, "/v1/vertices/kept")[0] == 200)
         app.freeze_mid_transaction(zombie)
         eventually(lambda: standby.metric("corral_messages_total"))
         assert standby.metric("corral_restores_total") == 1, "the standby was not warm"

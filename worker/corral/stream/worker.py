@@ -97,7 +97,7 @@ class Worker:
         ownership = self._persist(lambda: GroupOwnership(self._broker, self.plan))
         if ownership is None:
             return
-        log.info("joining %s for %d shards of %s", self.plan.owners, layout.shards, self.plan.input_topic)
+        log.info("joining %s to read %s; shards: %d", self.plan.owners, self.plan.input_topic, layout.shards)
         try:
             self._supervise(layout, ownership, targets)
         finally:
