@@ -200,6 +200,7 @@ def star(leaves):
     return [*(Message(name, {}) for name in names), Message("hub", dict.fromkeys(names, 1.0))]
 
 
+@pytest.mark.slow
 def test_a_hub_of_100_000_neighbours_is_not_read_for_each_new_one():
     engine = run(star(100_000), resolution=0.1)
     arrivals = [Message(f"new{n}", {"hub": 1.0, f"v{50 + n}": 0.9}) for n in range(100)]
