@@ -84,7 +84,7 @@ def publish(sections, quick):
             flags=re.DOTALL,
         )
     )
-    _plot(targets, page.with_suffix(".png"))
+    _plot(targets, page.parent / "images" / "performance.png")
     return page
 
 
@@ -128,4 +128,5 @@ def _plot(targets, path):
     axes.tick_params(axis="y", labelsize=9, length=0)
     axes.spines[["top", "right", "left"]].set_visible(False)
     axes.invert_yaxis()
+    path.parent.mkdir(exist_ok=True)
     figure.savefig(path, dpi=100, metadata={"Software": None})
