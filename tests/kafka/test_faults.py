@@ -65,6 +65,20 @@ def test_a_frozen_worker_thaws_after_another_took_over(app, tmp_path):
     app.assert_undisturbed()
 
 
+def test_an_owner_that_was_fenced_while_idle_restores(app):
+    app.create()
+    records = planted(100)
+    app.produce(records[:50])
+    worker = app.start()
+    app.catches_up()
+    kafka.Producer(app.config | {"transactional.id": f"{app.id}.shard-0"}).init_transactions(60)
+    app.produce(records[50:])
+    worker.logged("restoring from the journal")
+    app.catches_up()
+    worker.stop()
+    app.assert_undisturbed()
+
+
 def test_a_broker_restart_mid_transaction(own_broker, client, tmp_path):
     with closing(Application(own_broker.address, client, tmp_path)) as app:
         app.create()

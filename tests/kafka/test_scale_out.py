@@ -66,6 +66,14 @@ def test_the_summary_adds_up_the_shards_empty_ones_too(app, tmp_path):
     assert (summary["vertices"], summary["messages"], summary["shards"]) == (50, 50, [0, 1, 2])
 
 
+def test_a_standby_that_exits_when_caught_up_has_the_whole_summary(app, tmp_path):
+    app.create()
+    app.start().logged("running from batch")
+    app.produce(planted(50))
+    app.run("--summary", tmp_path / "summary.json", state=tmp_path / "other")
+    assert json.loads((tmp_path / "summary.json").read_text())["vertices"] == 50
+
+
 def test_a_worker_whose_member_id_is_taken_stops(app, tmp_path):
     app.create()
     with app.under_load([planted(20_000)], chunk=5):

@@ -1,5 +1,6 @@
 """Flags of the commands that talk to Kafka."""
 
+import math
 from typing import Any
 
 import click
@@ -18,6 +19,16 @@ class Address(click.ParamType):  # type: ignore[type-arg]
         if not (colon and port.isdecimal() and len(port) < 6 and int(port) < 1 << 16):
             self.fail(f"{value!r} is not HOST:PORT, such as 127.0.0.1:9464", param, ctx)
         return host.strip("[]"), int(port)
+
+
+class Number(click.FloatRange):
+    """A plain range lets NaN through."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if math.isnan(number):
+            self.fail(f"{value!r} is not a number", param, ctx)
+        return number
 
 
 def connection_options(command: Command) -> Command:

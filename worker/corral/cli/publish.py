@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from corral.cli.kafka_options import connection_options
+from corral.cli.kafka_options import Number, connection_options
 from corral.cli.options import input_options, limit_options, option
 from corral.cli.progress import progress_bar
 from corral.core.errors import SettingsError
@@ -23,8 +23,8 @@ log = logging.getLogger(__name__)
 @option("--key", help="Key every message with this, such as a tenant, and let the key pick the partition.")
 @option("--key-field", metavar="FIELD", help="Likewise, with each message's value of this field.")
 @option("--partition", type=click.IntRange(0), help="Default: by the key if one is chosen, else 0.")
-@option("--partitions", type=click.IntRange(1), default=1, help="How many a new topic gets.")
-@option("--rate", type=click.FloatRange(0, min_open=True), help="At most this many messages a second.")
+@option("--partitions", type=click.IntRange(1, 100_000), default=1, help="How many a new topic gets.")
+@option("--rate", type=Number(0.001), help="At most this many messages a second.")
 @input_options
 @limit_options
 def publish(
@@ -42,9 +42,9 @@ def publish(
     from corral.stream import clients
     from corral.stream import publish as publishing
     from corral.stream.clients import properties
-    from corral.stream.plan import check_topic_name
+    from corral.stream.plan import check_name
 
-    check_topic_name("--topic", topic)
+    check_name("--topic", topic)
     if routing["key"] and routing["key_field"]:
         raise SettingsError("give --key or --key-field, not both")
     config = properties.load(kafka_config, brokers)

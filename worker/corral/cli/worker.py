@@ -11,7 +11,7 @@ import click
 
 from corral.cli import logs
 from corral.cli import summary as summaries
-from corral.cli.kafka_options import Address, connection_options
+from corral.cli.kafka_options import Address, Number, connection_options
 from corral.cli.options import limit_options, option, settings_options
 from corral.core.errors import SettingsError
 from corral.stream.plan import Plan
@@ -41,7 +41,7 @@ _ALLOCATIONS_PER_COLLECTION = 100_000
 @option("--state", metavar="DIR|URL", help="A folder or s3:// URL for snapshots, which shorten a restart.")
 @option(
     "--snapshot-interval",
-    type=click.FloatRange(0),
+    type=Number(0),
     default=Plan.snapshot_interval,
     metavar="SECONDS",
     help="Between snapshots.",
@@ -50,7 +50,7 @@ _ALLOCATIONS_PER_COLLECTION = 100_000
 @option("--trim-journal", is_flag=True, help="Delete the journal behind the oldest snapshot in s3:// state.")
 @option(
     "--session-timeout",
-    type=click.FloatRange(1, 300),
+    type=Number(1, 300),
     metavar="SECONDS",
     help=f"How long a silent worker keeps its shards. Default: {Plan.session_timeout}.",
 )
@@ -99,7 +99,7 @@ def worker(
 
     config = properties.load(kafka_config, brokers, reader_group=asked["app_id"])
     asked["session_timeout"] = asked["session_timeout"] or config.session_timeout_s or Plan.session_timeout
-    asked["member_id"] = asked["member_id"] or config.instance_id
+    asked["member_id"] = asked["member_id"] or config.instance_id or None
     plan, store = Plan(**asked), open_store(state) if state else None
     if plan.trim_journal and not (store and store.shared):
         raise SettingsError(

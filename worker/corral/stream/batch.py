@@ -66,7 +66,7 @@ class Batch:
         """Everything but the journal entry."""
         plan, topics, shard = self._layout.plan, self._layout.topics, self._engine.shard
         values = map(_ENCODERS[plan.output_format], self.events)
-        writer.send(plan.events, shard % topics[plan.events].partitions, zip(repeat(b"%d" % shard), values))
+        writer.send(plan.events, self._layout.events_partition(shard), zip(repeat(b"%d" % shard), values))
         for record, reason in self.rejected:
             letter, headers = _dead_letter(
                 record, reason, plan.input_topic, self._layout.record_bytes[plan.dead_letters]

@@ -13,6 +13,7 @@ Outgoing = tuple[bytes | None, bytes | None]
 """Key and value."""
 
 Headers = list[tuple[str, bytes]]
+End = Literal["start", "high"]
 
 
 class BrokerError(CorralError):
@@ -108,9 +109,7 @@ class Broker(ABC):
         """With the broker's default replication. One that exists is left as it is."""
 
     @abstractmethod
-    def offsets(
-        self, topic: str, partitions: Collection[int], end: Literal["start", "high"]
-    ) -> dict[int, int]:
+    def offsets(self, topic: str, partitions: Collection[int], end: End) -> dict[int, int]:
         """The log's start, or its high watermark, which open transactions do not hold back."""
 
     @abstractmethod

@@ -16,7 +16,7 @@ from corral.core.settings import Settings
 from corral.formats import journal
 from corral.formats.wire import Decoder
 from corral.stream.batch import Batch
-from corral.stream.broker import BrokerError, OutOfRange, Reader, Record, Writer
+from corral.stream.broker import BrokerError, End, OutOfRange, Reader, Record, Writer
 from corral.stream.post import Post
 from corral.stream.replica import Replica
 from corral.stream.status import COMPUTING_S
@@ -50,7 +50,13 @@ class Owner:
                     batch = self._batch()
                     batch.reassigned += vertices[start : start + most]
                     self._commit(batch, replica.positions, assignments_whole=start + most >= len(vertices))
-        self._post.status.show(engine, replica.positions)
+        self._post.status.show(engine, self._reader.positions())
+        if engine.seq and not self._events_offset("high"):
+            self._post.log.warning(
+                "%s is new: it will start at seq %d, and lacks the events before that",
+                self._plan.events,
+                engine.seq,
+            )
 
     def run_batch(self) -> None:
         post, pace = self._post, self._post.pace
@@ -128,8 +134,18 @@ class Owner:
                 f"the group {plan.app_id} has read {plan.input_topic}, but the journal is empty: either "
                 f"another program uses that name, or {recreated('journal', plan.journal)}"
             )
+        alone = post.layout.topics[plan.events].partitions >= post.layout.shards  # in its partition
+        if alone and self._events_offset("high") > self._events_offset("start"):
+            self._stop(
+                f"{plan.events} already holds events, which a start from an empty journal would repeat or "
+                f"contradict: either name an unused --output-topic, or {recreated('journal', plan.journal)}"
+            )
         self._replica.positions = post.broker.offsets(plan.input_topic, post.inputs, "start")
         self._replica.engine = Engine(Settings(**plan.chosen), algorithms.create, post.shard)
+
+    def _events_offset(self, end: End) -> int:
+        partition = self._post.layout.events_partition(self._post.shard)
+        return self._post.broker.offsets(self._plan.events, [partition], end)[partition]
 
     def _open_input(self) -> Reader:
         return self._post.broker.reader(self._plan.input_topic, self._checked_positions())

@@ -1,9 +1,11 @@
 """Which shards are this worker's, according to the owners' group."""
 
+from time import monotonic
+
 from corral.stream.broker import Broker, Refused
 from corral.stream.plan import Plan
 
-_STRIKES = 25  # a worker's own rejoin can look like a usurper for a moment
+_USURPED_S = 5  # a worker's own rejoin can look like a usurper for a moment
 
 
 class GroupOwnership:
@@ -13,19 +15,22 @@ class GroupOwnership:
     def __init__(self, broker: Broker, plan: Plan) -> None:
         self._broker, self._plan = broker, plan
         self.membership = broker.join(plan.owners, plan.journal, plan.session_timeout, plan.member_id)
-        self._strikes = 0
+        self._usurped: tuple[str, float] | None = None  # our member id then, and since when
 
     def assigned(self, shard: int) -> bool:
         return shard in (self.membership.owned or ())
 
     def confirm(self, shard: int) -> bool:
-        name = self._plan.member_id
-        for member in self._broker.members(self._plan.owners):
-            if member.id == self.membership.member_id:
-                self._strikes = 0
+        name, members = self._plan.member_id, self._broker.members(self._plan.owners)
+        own_id = self.membership.member_id
+        for member in members:
+            if member.id == own_id:
+                self._usurped = None
                 return shard in member.partitions
             if name is not None and member.instance_id == name:
-                self._strikes += 1
-                if self._strikes > _STRIKES:
+                usurped = self._usurped
+                if usurped is None or usurped[0] != own_id:
+                    self._usurped = own_id, monotonic()
+                elif monotonic() - usurped[1] > _USURPED_S:
                     raise Refused(f"another worker has joined with --member-id {name}; give each its own")
         return False

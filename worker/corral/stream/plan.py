@@ -37,10 +37,12 @@ class Plan:
             "--dead-letter-topic": self.dead_letters,
             "--assignments-topic": self.assignments_topic,
         }
+        if self.member_id is not None:
+            check_name("--member-id", self.member_id)
         taken: dict[str, str] = {}
         for flag, name in names.items():
             if name is not None:
-                check_topic_name(flag, name)
+                check_name(flag, name)
                 if taken.setdefault(name, flag) != flag:
                     raise SettingsError(f"{flag} and {taken[name]} both lead to the topic {name}")
 
@@ -64,8 +66,8 @@ class Plan:
         return f"{self.app_id}.shard-{shard}"
 
 
-def check_topic_name(flag: str, name: str) -> None:
+def check_name(flag: str, name: str) -> None:
     if not _TOPIC_NAME.fullmatch(name):
         raise SettingsError(
-            f"{flag}: {excerpt(name)} cannot name a topic; use up to 249 letters, digits, '.', '_' and '-'"
+            f"{flag}: {excerpt(name)} is no name for Kafka; use up to 249 letters, digits, '.', '_' and '-'"
         )

@@ -1,13 +1,14 @@
 """A file's messages to a topic, in order."""
 
 import logging
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from time import monotonic, sleep
 
 import msgspec
 
-from corral.core.errors import CorralError, MessageError, excerpt
+from corral.core.errors import CorralError, MessageError, SettingsError, excerpt
 from corral.core.messages import Message, to_id
 from corral.core.settings import Limits
 from corral.formats.inputs.pair_source import PairSource
@@ -49,7 +50,7 @@ def publish(
         log.info("created the topic %s", topic)
     partitions = topics.await_topics(broker, [topic])[topic].partitions
     if (routing.partition or 0) >= partitions:
-        raise CorralError(f"--partition is {routing.partition}, but {topic} has only 0 to {partitions - 1}")
+        raise SettingsError(f"--partition is {routing.partition}, but {topic} has only 0 to {partitions - 1}")
     config = broker.topic_config(topic)
     largest = int(config.get("max.message.bytes", limits.max_message_bytes))
     writer, decoder = broker.writer(None, min(topics.record_bytes(config), 1 << 18)), Decoder(limits)
@@ -70,7 +71,9 @@ def publish(
                         log.warning("%s: %s; sent as it is, for the dead-letter topic", source.place, message)
                 key, partition = _key(source, message, routing, decoder), routing.partition
                 if partition is None:
-                    spread_by = routing.key.encode() if routing.key else key if routing.key_field else None
+                    spread_by = (
+                        os.fsencode(routing.key) if routing.key else key if routing.key_field else None
+                    )
                     partition = partition_of(spread_by, partitions) if spread_by else 0
                 if routing.rate:
                     sleep(max(0, started + sent / routing.rate - monotonic()))
@@ -109,7 +112,7 @@ def _key(source: Source, message: Message | MessageError, routing: Routing, deco
     if isinstance(message, MessageError):
         return None  # a key would stand in for a missing id
     if routing.key:
-        return routing.key.encode()
+        return os.fsencode(routing.key)
     if not routing.key_field:
         return message.id.encode()
     document = decoder.parse(source.raw) if source.raw else {"id": message.id}

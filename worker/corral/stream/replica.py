@@ -16,6 +16,17 @@ from corral.stream.broker import Record
 from corral.stream.topics import REBUILD, Layout, recreated
 
 
+def own_origin(layout: Layout, found: Snapshot, name: str) -> dict[str, Any]:
+    """A snapshot's place in the journal, provided that it belongs to this one."""
+    plan, origin = layout.plan, found.header["origin"]
+    if not origin or origin["app_id"] != plan.app_id:
+        owner = f"another application, {origin['app_id']!r}" if origin else "`corral cluster`"
+        raise StateError(f"{name} belongs to {owner}; give this worker a --state of its own")
+    if origin["journal_id"] != layout.topics[plan.journal].id:
+        raise recreated("journal", plan.journal)
+    return dict(origin)
+
+
 class Replica:
     """Empty until it has taken a snapshot or an entry."""
 
@@ -39,12 +50,7 @@ class Replica:
         self.committed = True
 
     def load(self, found: Snapshot, name: str) -> None:
-        plan, origin = self.layout.plan, found.header["origin"]
-        if not origin or origin["app_id"] != plan.app_id:
-            owner = f"another application, {origin['app_id']!r}" if origin else "`corral cluster`"
-            raise StateError(f"{name} belongs to {owner}; give this worker a --state of its own")
-        if origin["journal_id"] != self.layout.topics[plan.journal].id:
-            raise recreated("journal", plan.journal)
+        origin = own_origin(self.layout, found, name)
         self._check(msgspec.convert(origin, Identity))
         self.engine = engine = found.restore()
         self.batches, self.offset = origin["batches"], origin["journal_offset"]

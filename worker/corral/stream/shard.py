@@ -7,9 +7,9 @@ Most of a restore comes before taking over. That keeps a standby warm, and a wor
 or state stops without having disturbed anyone.
 """
 
-from typing import Literal, Protocol
+from typing import Protocol
 
-from corral.stream.broker import BrokerError, Reader, Writer
+from corral.stream.broker import BrokerError, End, Reader, Writer
 from corral.stream.owner import Owner
 from corral.stream.post import Post
 from corral.stream.replica import Replica
@@ -60,6 +60,10 @@ class Shard:
             post.pause(post.pace.retry_s)
         if self._snapshots is not None and (replica := self._to_save()):
             self._snapshots.save_if_due(replica)
+
+    @property
+    def holds_state(self) -> bool:
+        return self._replica is not None
 
     def close(self, save: bool) -> None:
         replica = self._to_save()
@@ -114,6 +118,8 @@ class Shard:
                 post.log.info("following the journal until the shard is assigned to this worker")
             status.role = Role.STANDBY
             post.gate.show(replica.engine)
+            if replica.engine is not None:
+                status.show(replica.engine, replica.positions)
             post.check_now_and_then()
         elif status.owned and (caught_up or not records):  # a dead owner's open transaction holds us back
             self._take_over()
@@ -144,7 +150,7 @@ class Shard:
         for note in engine.algorithm.notes():
             self.post.log.info("%s", note)
 
-    def _journal_offset(self, end: Literal["start", "high"]) -> int:
+    def _journal_offset(self, end: End) -> int:
         return self.post.broker.offsets(self.post.plan.journal, [self.post.shard], end)[self.post.shard]
 
     def _drop(self) -> None:

@@ -9,7 +9,7 @@ from corral.formats.snapshot import DamagedSnapshot
 from corral.formats.store import Entry, Store
 from corral.stream.broker import BrokerError
 from corral.stream.post import Post
-from corral.stream.replica import Replica
+from corral.stream.replica import Replica, own_origin
 
 
 class Snapshots:
@@ -19,7 +19,8 @@ class Snapshots:
         self._saved_batches = 0
         self._tried_at = self._now()
         self._writing: Future[None] | None = None
-        self._offsets: dict[Entry, int] = {}
+        self._offsets: dict[Entry, int | None] = {}  # in the journal, of those known to be ours or damaged
+        self._layout = post.layout
         self.shared = store.shared
         self.unreadable = False  # the last `load` passed over a snapshot that may well be good
 
@@ -40,7 +41,7 @@ class Snapshots:
                 self.unreadable |= isinstance(error, OSError)
                 self._log.warning("passing over a snapshot: %s", error)
             else:
-                self._saved_batches = replica.batches
+                self._saved_batches, self._offsets[entry] = replica.batches, replica.offset
                 self._status.snapshot_time = found.header["origin"]["time"]
                 self._log.info("loaded %s", name)
                 return
@@ -67,6 +68,7 @@ class Snapshots:
 
     def _write(self, entry: Entry, pieces: Iterator[bytes], offset: int, taken: float) -> None:
         try:
+            self._survey()
             self._store.write(entry, pieces)
         except OSError as error:
             self._status.snapshot_failures += 1
@@ -77,18 +79,28 @@ class Snapshots:
         self._log.info("wrote %s", self._store.describe(entry))
         try:
             self._prune()
-        except (OSError, BrokerError, DamagedSnapshot) as error:
+        except (OSError, BrokerError) as error:
             self._status.snapshot_failures += 1
             self._log.error("could not clear away old state: %s", error)
 
+    def _survey(self) -> list[Entry]:
+        """The shard's snapshots, newest first. Another application may have begun to use the same place since
+        we loaded, so none is overwritten, deleted or trimmed behind until it is known to be ours."""
+        entries = self._store.entries(self._shard)
+        for entry in entries:
+            if entry not in self._offsets:
+                name = self._store.describe(entry)
+                try:
+                    origin = own_origin(self._layout, snapshot.parse(self._store.read(entry), name), name)
+                    self._offsets[entry] = origin["journal_offset"]
+                except DamagedSnapshot:
+                    self._offsets[entry] = None
+        self._offsets = {entry: self._offsets[entry] for entry in entries}
+        return entries
+
     def _prune(self) -> None:
-        entries, keep = self._store.entries(self._shard), self._plan.keep_snapshots
+        entries, keep = self._survey(), self._plan.keep_snapshots
         for entry in entries[keep:]:
             self._store.delete(entry)
-            self._offsets.pop(entry, None)
-        if self._plan.trim_journal and len(entries) >= keep:
-            oldest = entries[keep - 1]
-            if oldest not in self._offsets:
-                found = snapshot.parse(self._store.read(oldest), self._store.describe(oldest))
-                self._offsets[oldest] = found.header["origin"]["journal_offset"]
-            self._broker.trim(self._plan.journal, self._shard, self._offsets[oldest])
+        if self._plan.trim_journal and len(entries) >= keep and (offset := self._offsets[entries[keep - 1]]):
+            self._broker.trim(self._plan.journal, self._shard, offset)

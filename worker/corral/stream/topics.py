@@ -5,7 +5,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from corral.core.errors import StateError
+from corral.core.errors import SettingsError, StateError
 from corral.formats.journal import Identity
 from corral.stream.broker import Broker, BrokerError, Refused, Topic
 from corral.stream.plan import Plan
@@ -50,15 +50,22 @@ class Layout:
         """The input partitions that feed a shard."""
         return range(partitions) if self.plan.graph_per == "topic" else range(shard, shard + 1)
 
+    def events_partition(self, shard: int) -> int:
+        return shard % self.topics[self.plan.events].partitions
+
     def check(self, broker: Broker) -> int:
-        """Make sure that input and journal are still the same topics. Returns the input's partition count."""
-        plan = self.plan
-        now = broker.topics([plan.input_topic, plan.journal])
-        for role, name in ("input", plan.input_topic), ("journal", plan.journal):
+        """Make sure that the topics are still the same ones. Returns the input's partition count."""
+        plan, now = self.plan, broker.topics(list(self.topics))
+        roles = {plan.input_topic: "input", plan.journal: "journal"}
+        for name, topic in self.topics.items():
             if name not in now:
-                raise Missing(f"the {role} topic {name} is gone")
-            if now[name].id != self.topics[name].id:
-                raise recreated(role, name)
+                raise Missing(f"the {roles.get(name, 'output')} topic {name} is gone")
+            if now[name].id != topic.id and name in roles:
+                raise recreated(roles[name], name)
+            if now[name].id != topic.id:
+                raise StateError(
+                    f"the output topic {name} was deleted and recreated; start again to go on in it"
+                )
         _check_shards(plan, now[plan.input_topic].partitions, now[plan.journal].partitions)
         return now[plan.input_topic].partitions
 
@@ -135,7 +142,7 @@ def check_retention(plan: Plan, config: Mapping[str, str]) -> None:
 
 def _check_shards(plan: Plan, inputs: int, journals: int) -> None:
     if plan.graph_per == "topic" and journals != 1:
-        raise StateError(
+        raise SettingsError(
             f"the journal {plan.journal} has {journals} partitions, and --graph-per topic needs 1; "
             f"go on with --graph-per partition if it was built so, or {REBUILD}"
         )

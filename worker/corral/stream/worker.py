@@ -14,7 +14,7 @@ from corral.core.engine import Engine
 from corral.core.settings import Settings
 from corral.formats.store import Store
 from corral.stream import topics
-from corral.stream.broker import Broker, BrokerError
+from corral.stream.broker import Broker, BrokerError, Refused
 from corral.stream.gate import Gate
 from corral.stream.ownership import GroupOwnership
 from corral.stream.plan import Plan
@@ -38,9 +38,9 @@ _COMBINE: dict[str, Callable[[Any, Any], Any]] = {
 Result = TypeVar("Result")
 
 
-def _hide_state_from_the_collector() -> None:
-    """The columns hold no cycles, and every full collection would walk them. What was hidden last time is
-    looked at once more first, so that dropped clients do not pile up."""
+def _collect_and_freeze() -> None:
+    """Free dropped state, which a failure's traceback can keep alive, before the next is loaded beside it.
+    Then hide what is left: its columns hold no cycles, and every full collection would walk them."""
     gc.unfreeze()
     gc.collect()
     gc.freeze()
@@ -56,10 +56,11 @@ class _Runner(threading.Thread):
         try:
             try:
                 while not self.stopping.is_set():
-                    role = self.shard.status.role
+                    role, held = self.shard.status.role, self.shard.holds_state
                     self.shard.step()
-                    if role is Role.RESTORING and self.shard.status.role is not role:
-                        _hide_state_from_the_collector()
+                    restored = role is Role.RESTORING and self.shard.status.role is not role
+                    if restored or (held and not self.shard.holds_state):
+                        _collect_and_freeze()
             except Exception as error:
                 self.error = error
             self.shard.close(save=self.error is None)
@@ -165,7 +166,7 @@ class Worker:
             try:
                 return attempt()
             except BrokerError as error:
-                if self.plan.exit_when_caught_up:
+                if self.plan.exit_when_caught_up or isinstance(error, Refused):
                     raise
                 self._trouble = str(error)
                 if self._trouble not in said:
@@ -221,9 +222,9 @@ class Worker:
 
     def _caught_up(self, owned: frozenset[int], targets: dict[int, int]) -> bool:
         return all(
-            status.role is Role.RUNNING and all(at >= targets.get(p, 0) for p, at in status.positions.items())
-            if status.shard in owned
-            else status.role is Role.STANDBY
+            status.role is (Role.RUNNING if status.shard in owned else Role.STANDBY)
+            and status.summary
+            and all(at >= targets.get(partition, 0) for partition, at in status.positions.items())
             for status in self.statuses()
         )
 
@@ -232,7 +233,7 @@ class Worker:
             committed = self._broker.committed(self.plan.app_id, self.plan.input_topic)
         except BrokerError:
             return False
-        return all(committed.get(partition, -1) >= end for partition, end in targets.items())
+        return all(committed.get(partition, 0) >= end for partition, end in targets.items())
 
     def _read_ends(self, layout: Layout) -> dict[int, int]:
         partitions = range(layout.check(self._broker))

@@ -6,11 +6,21 @@ import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 from corral.core.extras import require
 from corral.stream import broker
-from corral.stream.broker import BrokerError, Headers, Member, Outgoing, OutOfRange, Record, Refused, Topic
+from corral.stream.broker import (
+    BrokerError,
+    End,
+    Headers,
+    Member,
+    Outgoing,
+    OutOfRange,
+    Record,
+    Refused,
+    Topic,
+)
 from corral.stream.clients.config import CONNECT_TIMEOUT_S, ClientConfig
 from corral.stream.clients.watchdog import tidy, within
 
@@ -45,6 +55,13 @@ def _translated(action: str) -> Iterator[None]:
         yield
     except kafka.KafkaException as error:
         raise _failure(action, error.args[0]) from None
+    except SystemError as error:  # the client runs callbacks with a fatal error pending, as when it is fenced
+        cause = error.__cause__
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if isinstance(cause, kafka.KafkaException):
+            raise _failure(action, cause.args[0]) from None
+        raise BrokerError(f"could not {action}: {cause or error}") from None
 
 
 def _only(futures: Mapping[Any, Any]) -> Any:
@@ -243,9 +260,7 @@ class _Broker(broker.Broker):
                 if error.args[0].code() != Code.TOPIC_ALREADY_EXISTS:
                     raise
 
-    def offsets(
-        self, topic: str, partitions: Collection[int], end: Literal["start", "high"]
-    ) -> dict[int, int]:
+    def offsets(self, topic: str, partitions: Collection[int], end: End) -> dict[int, int]:
         spec = admin.OffsetSpec.earliest() if end == "start" else admin.OffsetSpec.latest()
         with self._asking(f"list the offsets of {topic}") as client:
             futures = client.list_offsets(

@@ -10,7 +10,7 @@ import uuid
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import kafka
 from kafka import OffsetAndMetadata, OffsetSpec, TopicPartition, errors
@@ -20,7 +20,17 @@ from kafka.net.compat import KafkaNetClient
 from kafka.net.sasl.oauth import AbstractTokenProvider
 
 from corral.stream import broker
-from corral.stream.broker import BrokerError, Headers, Member, Outgoing, OutOfRange, Record, Refused, Topic
+from corral.stream.broker import (
+    BrokerError,
+    End,
+    Headers,
+    Member,
+    Outgoing,
+    OutOfRange,
+    Record,
+    Refused,
+    Topic,
+)
 from corral.stream.clients.config import CONNECT_TIMEOUT_S, ClientConfig
 from corral.stream.clients.oauth import Tokens
 from corral.stream.clients.watchdog import tidy, within
@@ -310,9 +320,7 @@ class _Broker(broker.Broker):
             with _translated(f"create {name}"):
                 raise errors.for_code(topic["error_code"])(topic["error_message"])
 
-    def offsets(
-        self, topic: str, partitions: Collection[int], end: Literal["start", "high"]
-    ) -> dict[int, int]:
+    def offsets(self, topic: str, partitions: Collection[int], end: End) -> dict[int, int]:
         spec = OffsetSpec.EARLIEST if end == "start" else OffsetSpec.LATEST
         asked = {TopicPartition(topic, partition): spec for partition in partitions}
         found = self._ask(f"list the offsets of {topic}", lambda admin: admin.list_partition_offsets(asked))

@@ -81,7 +81,7 @@ GUARDED = {
 _MECHANISMS = ["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"]
 _SPELLINGS = {other: key for key, others in KEYS.items() for other in (key, *others)}
 _JAAS_OPTION = re.compile(r"""([\w.]+)\s*=\s*(?:"((?:[^"\\]|\\.)*)"|'((?:[^'\\]|\\.)*)'|([^\s;]+))""")
-_ADDRESS = re.compile(r"(\[[0-9a-fA-F:.]+\]|[\w.-]+)(:\d{1,5})?")
+_ADDRESS = re.compile(r"(\[[0-9a-fA-F:.]+\]|[\w.-]+)(?::([0-9]{1,5}))?")
 
 
 def load(path: str | None, brokers: str | None, reader_group: str = "corral") -> ClientConfig:
@@ -174,7 +174,7 @@ def _addresses(text: str) -> str:
     addresses = [address.strip().rpartition("://")[2] for address in text.split(",") if address.strip()]
     if not addresses:
         raise SettingsError("name the cluster with --brokers HOST:PORT")
-    if not all(map(_ADDRESS.fullmatch, addresses)):
+    if not all(found and 0 < int(found[2] or 9092) < 1 << 16 for found in map(_ADDRESS.fullmatch, addresses)):
         raise SettingsError("--brokers takes HOST:PORT, or several with commas; logins go in --kafka-config")
     return ",".join(addresses)
 

@@ -1,0 +1,92 @@
+"""Operators' mistakes that need no real broker to show."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from corral import StateError
+from corral.formats.store import FolderStore
+from corral.stream.broker import Member, Refused
+from corral.stream.ownership import GroupOwnership
+from corral.stream.plan import Plan
+from corral.stream.shard import Shard
+from corral.stream.snapshots import Snapshots
+from corral.stream.status import Role
+from tests.support.command import corral
+from tests.support.memory_broker import Log
+from tests.support.memory_worker import MemoryWorker
+from tests.support.streams import planted
+
+PLAN = Plan("in")
+
+
+def running(worker, snapshots=None):
+    shard = Shard(worker.post, worker, snapshots)
+    while shard.status.role is not Role.RUNNING:
+        shard.step()
+    return shard
+
+
+def test_an_empty_journal_does_not_start_again_into_old_events():
+    cluster = MemoryWorker(PLAN).run(planted(5)).cluster
+    del cluster.ids[PLAN.journal]
+    cluster.offsets.clear()  # Kafka forgets an idle group
+    with pytest.raises(StateError, match=r"corral\.events already holds events"):
+        MemoryWorker(PLAN, cluster).run()
+    assert len(cluster.read(PLAN.events, 0)) == 5
+
+
+def test_a_lost_events_topic_is_waited_for_then_stops_the_worker_then_is_warned_of(caplog):
+    worker = MemoryWorker(PLAN).run(planted(5))
+    del worker.cluster.ids[PLAN.events]
+    assert not worker.post.check_topics() and "corral.events is gone" in worker.post.status.trouble
+    worker.broker.create_topic(PLAN.events, 1, {})
+    with pytest.raises(StateError, match="was deleted and recreated"):
+        worker.post.check_topics()
+    MemoryWorker(PLAN, worker.cluster).run()
+    assert "it will start at seq 5" in caplog.text
+
+
+def test_a_partition_added_while_stopped_counts_as_unread_from_the_start():
+    cluster = MemoryWorker(PLAN).run(planted(5)).cluster
+    cluster.logs["in"].append(Log())
+    assert running(MemoryWorker(PLAN, cluster)).status.positions == {0: 5, 1: 0}
+
+
+def test_snapshots_that_another_application_put_there_since_the_start_are_left_alone(tmp_path):
+    late = MemoryWorker(Plan("in", app_id="late", keep_snapshots=1))
+    with ThreadPoolExecutor(1) as background:
+        shard = running(late, Snapshots(late.post, FolderStore(tmp_path), background))
+        MemoryWorker(PLAN, state=tmp_path).run(planted(5))
+        before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+        with pytest.raises(StateError, match="belongs to another application"):
+            shard.close(save=True)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_member_id_counts_as_taken_after_a_time_however_many_shards_ask(monkeypatch):
+    worker, now = MemoryWorker(Plan("in", member_id="twin")), [0]
+    ownership = GroupOwnership(worker.broker, worker.plan)
+    monkeypatch.setattr(worker.broker, "members", lambda group: [Member("other", "twin", frozenset({0}))])
+    monkeypatch.setattr("corral.stream.ownership.monotonic", lambda: now[0])
+    assert not any(ownership.confirm(shard) for shard in range(100))
+    now[0] = 60
+    with pytest.raises(Refused, match="--member-id twin"):
+        ownership.confirm(0)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--session-timeout", "nan"], "not a number"),
+        (["--brokers", "127.0.0.1:85313"], "--brokers takes HOST:PORT"),
+        (["--http", "9464"], "is not HOST:PORT"),
+        (["--member-id", "two words"], "--member-id"),
+        (["--output-topic", "in"], "both lead to the topic in"),
+    ],
+)
+def test_a_wrong_flag_is_refused_before_anything_connects(flags, cause, monkeypatch):
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    assert (
+        cause in corral("worker", "--brokers", "127.0.0.1:1", "--input-topic", "in", *flags, status=2).stderr
+    )
