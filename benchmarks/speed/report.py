@@ -102,9 +102,15 @@ def _machine():
     return (
         f"measured on {datetime.date.today()} with {os.cpu_count()} cores of "
         f"{named[1] if named else platform.machine()} and {psutil.virtual_memory().total / 2**30:.0f} GiB, "
-        f"under {platform.system()}, {platform.python_implementation()} {platform.python_version()}, "
+        f"under {platform.system()}{_huge_page_policy()}, {platform.python_implementation()} {platform.python_version()}, "
         f"{', '.join(f'{name} {version(name)}' for name in LIBRARIES)}."
     )
+
+
+def _huge_page_policy():
+    setting = Path("/sys/kernel/mm/transparent_hugepage/enabled")
+    chosen = re.search(r"\[(\w+)\]", setting.read_text() if setting.exists() else "")
+    return f" with transparent huge pages at `{chosen[1]}`" if chosen else ""
 
 
 def _plot(targets, path):

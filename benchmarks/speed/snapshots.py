@@ -66,9 +66,10 @@ def build(state, stream):
     from corral.formats.sources import open_source
     from corral.formats.store import Entry, open_store
     from corral.stream.file_run import run_file
+    from corral.stream.huge_pages import huge_pages
 
     engine = Engine(Settings(), algorithms.create)
-    with open_source(stream, Limits()) as source:
+    with huge_pages(), open_source(stream, Limits()) as source:
         _, times = timed(lambda: run_file(engine, source, None, None, lambda *_: None))
     saved.save(open_store(state), engine)
 
