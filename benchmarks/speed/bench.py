@@ -54,6 +54,12 @@ class Bench:
             unfinished.replace(path)
         return path
 
+    def single(self):
+        """A stream that takes no work. An empty file would be read as a table, which loads more."""
+        path = self.scratch / "single.jsonl"
+        path.write_text('{"id": "a", "neighbors": {}}\n')
+        return path
+
     def start(self, name, command, **options):
         """Its standard error goes to `log(name)`."""
         with self.log(name).open("wb") as log:

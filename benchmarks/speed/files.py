@@ -15,18 +15,17 @@ HEADER = ("stream", "arrivals", "pairs", "(a)", "Greedy", "repair", "Greedy, R 0
 
 
 def measure(bench):
-    empty = bench.scratch / "empty.jsonl"
-    empty.touch()
+    single = bench.single()
     short_rounds = 5 if bench.shrink == 1 else 1
-    _race(bench, empty, 0.5, 1, 1)  # compiles the bytecode
-    runs = {"empty: start-up": _race(bench, empty, 0.5, short_rounds, short_rounds)}
+    _race(bench, single, 0.5, 1, 1)  # compiles the bytecode
+    runs = {"start-up": _race(bench, single, 0.5, short_rounds, short_rounds)}
     runs["planted"] = _race(bench, bench.planted(MILLION), 0.5, min(3, short_rounds), 1)
     for name, threshold in THRESHOLDS.items() if bench.data else ():
         repair_rounds = min(3, short_rounds) if name == "historical50k" else 1
         runs[name] = _race(bench, bench.data / f"{name}.jsonl.gz", threshold, short_rounds, repair_rounds)
 
     def work_s(name, program):
-        return runs[name][program].wall_s - runs["empty: start-up"][program].wall_s
+        return runs[name][program].wall_s - runs["start-up"][program].wall_s
 
     def per_pair_s(name):
         return work_s(name, "Greedy") / runs[name]["pairs"]

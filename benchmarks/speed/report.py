@@ -102,7 +102,8 @@ def _machine():
     return (
         f"measured on {datetime.date.today()} with {os.cpu_count()} cores of "
         f"{named[1] if named else platform.machine()} and {psutil.virtual_memory().total / 2**30:.0f} GiB, "
-        f"under {platform.system()}{_huge_page_policy()}, {platform.python_implementation()} {platform.python_version()}, "
+        f"under {platform.system()}{_huge_page_policy()}, "
+        f"{platform.python_implementation()} {platform.python_version()}, "
         f"{', '.join(f'{name} {version(name)}' for name in LIBRARIES)}."
     )
 

@@ -12,7 +12,7 @@ def measure(bench):
 
     small, large = bench.planted(MILLION), bench.planted(10 * MILLION)
     runs = {
-        "empty": greedy(bench.planted(0)),
+        "start-up": greedy(bench.single()),
         "no pairs": greedy(bench.planted(MILLION, recall=0, noise=0)),
         "larger entities": greedy(bench.planted(MILLION, mean_size=12)),
         "planted": greedy(small),
@@ -47,7 +47,7 @@ def _sizing(runs):
     """Three shapes give the three unknowns, and the long run checks the answer."""
     import numpy as np
 
-    base_mib = runs["empty"][0].peak_mib
+    base_mib = runs["start-up"][0].peak_mib
     shapes = [runs[name] for name in ("no pairs", "larger entities", "planted")]
     per_part = np.linalg.solve(
         [[summary[part] for part in PARTS] for _, summary in shapes],
