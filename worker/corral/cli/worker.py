@@ -95,6 +95,7 @@ def worker(
     from corral.serve.health import serve_health
     from corral.stream import clients
     from corral.stream.clients import properties
+    from corral.stream.huge_pages import huge_pages
     from corral.stream.worker import Worker
 
     config = properties.load(kafka_config, brokers, reader_group=asked["app_id"])
@@ -109,7 +110,7 @@ def worker(
         log.info("there is no --state, so every start reads the whole journal")
 
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
-    with ExitStack() as stack:
+    with huge_pages(), ExitStack() as stack:
         summary_file = stack.enter_context(outputs.open_output(summary)) if summary else None
         broker = stack.enter_context(closing(clients.connect(client, config)))
         running = Worker(broker, plan, store, asked_to_stop=lambda: bool(stops))
