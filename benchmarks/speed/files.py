@@ -1,6 +1,8 @@
 """`corral cluster` beside the DisjointSet script, and repair beside Greedy."""
 
-from benchmarks.speed.bench import MILLION
+from statistics import median
+
+from benchmarks.speed.bench import MILLION, Usage
 from benchmarks.speed.report import Findings, Target, table
 
 THRESHOLDS = {
@@ -16,13 +18,13 @@ HEADER = ("stream", "arrivals", "pairs", "(a)", "Greedy", "repair", "Greedy, R 0
 
 def measure(bench):
     single = bench.single()
-    short_rounds = 5 if bench.shrink == 1 else 1
+    rounds = 5 if bench.shrink == 1 else 1
     _race(bench, single, 0.5, 1, 1)  # compiles the bytecode
-    runs = {"start-up": _race(bench, single, 0.5, short_rounds, short_rounds)}
-    runs["planted"] = _race(bench, bench.planted(MILLION), 0.5, min(3, short_rounds), 1)
+    runs = {"start-up": _race(bench, single, 0.5, rounds, rounds)}
+    runs["planted"] = _race(bench, bench.planted(MILLION), 0.5, rounds, 1)
     for name, threshold in THRESHOLDS.items() if bench.data else ():
-        repair_rounds = min(3, short_rounds) if name == "historical50k" else 1
-        runs[name] = _race(bench, bench.data / f"{name}.jsonl.gz", threshold, short_rounds, repair_rounds)
+        repair_rounds = min(3, rounds) if name == "historical50k" else 1
+        runs[name] = _race(bench, bench.data / f"{name}.jsonl.gz", threshold, rounds, repair_rounds)
 
     def work_s(name, program):
         return runs[name][program].wall_s - runs["start-up"][program].wall_s
@@ -30,7 +32,7 @@ def measure(bench):
     def per_pair_s(name):
         return work_s(name, "Greedy") / runs[name]["pairs"]
 
-    speed_up = runs["planted"]["(a)"].wall_s / runs["planted"]["Greedy"].wall_s
+    speed_up = median(runs["planted"]["speed-ups"])
     targets = [Target("`corral cluster` against (a), planted: speed", speed_up, 1.3, at_least=True)]
     for name in ["planted", "historical50k"] if bench.data else ["planted"]:
         for setting in "", ", R 0.1":
@@ -46,7 +48,7 @@ def measure(bench):
             f"{run['arrivals']:,}",
             f"{run['pairs']:,}",
             *(f"{run[program].wall_s:.2f} ({run[program].cpu_s:.2f})" for program in HEADER[3:]),
-            f"{run['(a)'].wall_s / run['Greedy'].wall_s:.2f}",
+            "{:.2f} ({:.2f} to {:.2f})".format(*(of(run["speed-ups"]) for of in (median, min, max))),
         ]
         for name, run in runs.items()
     ]
@@ -56,7 +58,9 @@ def measure(bench):
 def _race(bench, stream, threshold, rounds, repair_rounds):
     greedy, low = bench.cluster(stream, "--threshold", threshold), ["--resolution", 0.1]
     repair = [*greedy, "--algorithm", "repair"]
-    usages = bench.race([bench.disjoint_set(stream, threshold), greedy], rounds)
+    turns = [bench.race([bench.disjoint_set(stream, threshold), greedy], 1) for _ in range(rounds)]
+    usages = [Usage(*map(median, zip(*own, strict=True))) for own in zip(*turns, strict=True)]
     usages += bench.race([repair, greedy + low, repair + low], repair_rounds)
     summary = bench.summary()
-    return dict(zip(HEADER[1:], [summary["vertices"], summary["pairs"], *usages], strict=True))
+    run = dict(zip(HEADER[1:], [summary["vertices"], summary["pairs"], *usages], strict=True))
+    return run | {"speed-ups": [peer.wall_s / own.wall_s for peer, own in turns]}
