@@ -9,15 +9,10 @@ import argparse
 import dataclasses
 import json
 import os
-import platform
 import random
-import re
-import resource
-import subprocess
 import sys
-import tempfile
 from pathlib import Path
-from statistics import mean, median
+from statistics import mean
 from typing import NamedTuple
 
 import igraph
@@ -38,7 +33,6 @@ from corral.study.planted import Planted
 from corral.study.scores import quality
 
 PAGE = Path(__file__).parents[1] / "docs/quality.md"
-CORRAL = [sys.executable, "-m", "corral"]
 THRESHOLDS = {"historical50k": 0.5, "febrl3": 0.5, "cora": 0.5, "patstat": 0.5, "settlements": 0.8}
 TUNING = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.99, 0.999, 0.9999)
 METHODS = ("components", "tuned components", "Greedy", "repair", "Leiden")
@@ -194,44 +188,6 @@ def planted_table():
     return table(["stream", *METHODS], rows)
 
 
-def cpu_seconds(*arguments):
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run([*CORRAL, *map(str, arguments)], check=True, stderr=subprocess.DEVNULL)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-
-
-def time_table(data, vertices):
-    rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        planted = Path(folder) / "planted.jsonl"
-        with planted.open("wb") as file:
-            subprocess.run(
-                [*CORRAL, "generate", "planted", f"--vertices={vertices}"], stdout=file, check=True
-            )
-        streams = {f"planted, {vertices:,}": planted, "historical50k": data / "historical50k.jsonl.gz"}
-        for title, path in streams.items():
-            for resolution in (0.1, 0.5):
-                command = (
-                    "cluster",
-                    path,
-                    "--events",
-                    Path(folder) / "events.jsonl",
-                    "--resolution",
-                    resolution,
-                )
-                runs = [
-                    [cpu_seconds(*command, "--algorithm", a) for a in ("greedy", "repair")] for _ in range(3)
-                ]
-                seconds = [f"{median(column):.2f}" for column in zip(*runs, strict=True)]
-                rows.append([title, str(resolution), *seconds, f"{median(r / g for g, r in runs):.1f}"])
-    cpus = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", cpus.read_text()) if cpus.exists() else None
-    machine = f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores"
-    header = ["stream", "resolution", "Greedy, CPU s", "repair, CPU s", "ratio"]
-    return f"{table(header, rows)}\n\nOn {machine}, Python {platform.python_version()}."
-
-
 def publish(tables):
     text = PAGE.read_text(encoding="utf-8")
     for name, body in tables.items():
@@ -242,26 +198,20 @@ def publish(tables):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--only", choices=["quality", "time"], help="leave the other tables as they are")
-    parser.add_argument("--vertices", type=int, default=300_000, help="of the planted stream that is timed")
-    options = parser.parse_args()
+    argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter).parse_args()
     if not os.environ.get("CORRAL_DATA"):
         sys.exit("CORRAL_DATA is not set: it names the folder of the public data sets")
     data = Path(os.environ["CORRAL_DATA"])
 
-    if options.only != "time":
-        streams = {}
-        for name in THRESHOLDS:
-            messages = read(data / f"{name}.jsonl.gz")
-            names = [message.id for message in messages]
-            streams[name] = messages, read_truth(str(data / f"{name}.truth.csv"), names, Limits(), Reading())
-        publish(labelled_tables(streams, 0.1))
-        publish({"f1-0.5": labelled_tables(streams, 0.5)["f1-0.5"]})
-        publish({"optima": optima_table(data), "hard": hard_table()})
-        publish({"planted": planted_table()})
-    if options.only != "quality":
-        publish({"time": time_table(data, options.vertices)})
+    streams = {}
+    for name in THRESHOLDS:
+        messages = read(data / f"{name}.jsonl.gz")
+        names = [message.id for message in messages]
+        streams[name] = messages, read_truth(str(data / f"{name}.truth.csv"), names, Limits(), Reading())
+    publish(labelled_tables(streams, 0.1))
+    publish({"f1-0.5": labelled_tables(streams, 0.5)["f1-0.5"]})
+    publish({"optima": optima_table(data), "hard": hard_table()})
+    publish({"planted": planted_table()})
 
 
 if __name__ == "__main__":

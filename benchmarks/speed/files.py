@@ -26,17 +26,14 @@ def measure(bench):
         repair_rounds = min(3, rounds) if name == "historical50k" else 1
         runs[name] = _race(bench, bench.data / f"{name}.jsonl.gz", threshold, rounds, repair_rounds)
 
-    def work_s(name, program):
-        return runs[name][program].wall_s - runs["start-up"][program].wall_s
-
     def per_pair_s(name):
-        return work_s(name, "Greedy") / runs[name]["pairs"]
+        return runs[name]["Greedy"].wall_s / runs[name]["pairs"]
 
     speed_up = median(runs["planted"]["speed-ups"])
     targets = [Target("`corral cluster` against (a), planted: speed", speed_up, 1.3, at_least=True)]
     for name in ["planted", "historical50k"] if bench.data else ["planted"]:
         for setting in "", ", R 0.1":
-            ratio = work_s(name, f"repair{setting}") / work_s(name, f"Greedy{setting}")
+            ratio = runs[name][f"repair{setting}"].wall_s / runs[name][f"Greedy{setting}"].wall_s
             targets.append(Target(f"repair against Greedy, {name}{setting}: time", ratio, 5))
     for name in ("patstat", "cora") if bench.data else ():
         ratio = per_pair_s(name) / per_pair_s("historical50k")
