@@ -8,6 +8,11 @@ from corral.stream import clients
 from tests.support import local_kafka
 
 
+def pytest_make_parametrize_id(val, argname):
+    """A file's bytes make a poor test name, and gzip's differ from one process to the next."""
+    return argname if isinstance(val, bytes) else None
+
+
 def _docker_answers():
     import docker
 
