@@ -47,9 +47,9 @@ def test_a_frozen_worker_thaws_after_another_took_over(app, tmp_path):
     app.create()
     app.produce([(b"kept", b"{}")])
     with app.under_load([unruly(60_000, ids=2000)]):
-        zombie = app.start()
+        zombie = app.start("--session-timeout", 8)
         zombie.logged("running from batch")
-        standby = app.start("--lookup", "127.0.0.1:0", state=tmp_path / "other")
+        standby = app.start("--session-timeout", 8, "--lookup", "127.0.0.1:0", state=tmp_path / "other")
         eventually(lambda: standby.metric("corral_standby") == 1 and standby.get("/readyz")[0] == 200)
         assert standby.metric("corral_cost") is None
         lookup_port = standby.logged("lookup_port")["lookup_port"]

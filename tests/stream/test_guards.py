@@ -47,6 +47,15 @@ def test_a_lost_events_topic_is_waited_for_then_stops_the_worker_then_is_warned_
     assert "it will start at seq 5" in caplog.text
 
 
+def test_a_refusal_stops_the_worker_only_when_it_comes_again():
+    worker = MemoryWorker(PLAN).run(planted(1))
+    worker = MemoryWorker(PLAN, worker.cluster)
+    worker.cluster.configs[PLAN.events]["max.message.bytes"] = "10"
+    with pytest.raises(Refused, match="too large"):
+        worker.run(planted(2)[1:])
+    assert worker.post.status.restores == 2 and len(worker.events()) == 1
+
+
 def test_a_partition_added_while_stopped_counts_as_unread_from_the_start():
     cluster = MemoryWorker(PLAN).run(planted(5)).cluster
     cluster.logs["in"].append(Log())

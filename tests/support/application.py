@@ -55,7 +55,11 @@ class WorkerProcess:
         return json.loads(eventually(find))
 
     def get(self, path):
-        return get(self.logged("http_port")["http_port"], path)
+        try:
+            return get(self.logged("http_port")["http_port"], path)
+        except OSError:
+            self._listener.join(10)  # for its last words
+            raise AssertionError(f"the worker does not answer:\n{self.log}") from None
 
     def metric(self, name, **labels):
         """The sum of the samples with these labels; None if there are none."""

@@ -9,7 +9,7 @@ or state stops without having disturbed anyone.
 
 from typing import Protocol
 
-from corral.stream.broker import BrokerError, End, Reader, Writer
+from corral.stream.broker import BrokerError, End, Reader, Refused, Writer
 from corral.stream.owner import Owner
 from corral.stream.post import Post
 from corral.stream.replica import Replica
@@ -36,6 +36,7 @@ class Shard:
         self._journal_end = 0
         self._writer: Writer | None = None
         self._owner: Owner | None = None
+        self._refused_batch: int | None = None
 
     def step(self) -> None:
         """Do a little. An error that leaves here stops the worker."""
@@ -55,7 +56,7 @@ class Shard:
             else:
                 post.pause(post.pace.retry_s)
         except BrokerError as error:
-            post.complain(error, "restoring from the journal")
+            post.complain(self._doubted(error), "restoring from the journal")
             self._drop()
             post.pause(post.pace.retry_s)
         if self._snapshots is not None and (replica := self._to_save()):
@@ -73,6 +74,14 @@ class Shard:
             if save and replica is not None:
                 self._snapshots.save(replica)
             self._snapshots.wait()
+
+    def _doubted(self, error: BrokerError) -> BrokerError:
+        """A fenced writer can fail in any way, so a refusal counts only when a new writer meets it again."""
+        if isinstance(error, Refused) and self._writer and self._replica:
+            again, self._refused_batch = self._refused_batch == self._replica.batches, self._replica.batches
+            if not again:
+                return BrokerError(str(error))
+        return error
 
     def _to_save(self) -> Replica | None:
         """Shared storage is the owner's to write; a standby keeps a folder of its own fresh."""

@@ -46,6 +46,7 @@ _REFUSALS = (
     errors.RecordListTooLargeError,
     errors.UnsupportedCodecError,
 )
+_TIMEOUTS = (errors.KafkaTimeoutError, errors.RequestTimedOutError)
 # The client discards a join that ends between two polls, and with short ones can go on rejoining for ever.
 _JOIN_POLL_MS = 60_000
 
@@ -59,6 +60,10 @@ def _translated(action: str) -> Iterator[None]:
     except (errors.KafkaError, OSError) as error:
         kind = Refused if isinstance(error, _REFUSALS) else BrokerError
         raise kind(f"could not {action}: {str(error)[:300]}") from None
+    except BrokerError:
+        raise
+    except Exception as error:  # its threads race when a connection or an epoch is lost; a restore is safe
+        raise BrokerError(f"could not {action}: the client raised {error!r:.300}") from None
 
 
 def _call(timeout_s: float, action: str, call: Callable[[], Any]) -> Any:
@@ -73,7 +78,7 @@ class _LastFailure(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         for argument in record.args or ():
-            if isinstance(argument, Exception) and not isinstance(argument, errors.KafkaTimeoutError):
+            if isinstance(argument, Exception) and not isinstance(argument, _TIMEOUTS):
                 self.cause = str(argument)
 
 
@@ -220,9 +225,6 @@ class _Membership(broker.Membership, kafka.ConsumerRebalanceListener):  # type: 
                 return
             except BrokerError:
                 time.sleep(0.5)
-            except Exception as error:  # closing pulls the client from under a poll
-                self.failure = BrokerError(f"the owners' group failed: {error!r}")
-                return
 
     def close(self) -> None:
         self._closed = True
@@ -263,7 +265,7 @@ class _Broker(broker.Broker):
         except errors.KafkaError as error:
             for client in made:  # or each attempt would leave a thread behind
                 tidy(client.close)
-            cause = _last_failure.cause if isinstance(error, errors.KafkaTimeoutError) else str(error)
+            cause = _last_failure.cause if isinstance(error, _TIMEOUTS) else str(error)
             if self._config.mechanism and "disconnected" in cause:  # the broker's last words can get lost
                 cause += ", as when authentication fails"
             raise BrokerError(self._config.unreachable(cause)) from None
