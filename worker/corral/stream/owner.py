@@ -170,8 +170,7 @@ class Owner:
 
     def _stop(self, reason: str) -> NoReturn:
         """Unless this worker has been fenced without knowing, and the fault lies in its stale memory."""
-        post = self._post
-        end = post.broker.offsets(self._plan.journal, [post.shard], "high")[post.shard]
+        end = self._post.journal_offset("high")
         if end > max(self._journal_end, self._replica.offset + 1):  # a commit's marker takes one offset
             raise BrokerError("another worker has written to the journal")
         raise StateError(reason)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from corral.stream.broker import Broker, BrokerError, Refused
+from corral.stream.broker import Broker, BrokerError, End, Refused
 from corral.stream.gate import Gate
 from corral.stream.status import Status
 from corral.stream.topics import Layout
@@ -54,6 +54,9 @@ class Post:
     def check_now_and_then(self) -> None:
         if self.pace.now() - self._checked_at >= self.pace.check_s:
             self.check_topics()
+
+    def journal_offset(self, end: End) -> int:
+        return self.broker.offsets(self.plan.journal, [self.shard], end)[self.shard]
 
     def complain(self, error: BrokerError, remedy: str) -> None:
         """Once for each cause in an outage. A refusal has no remedy here, and is raised again."""

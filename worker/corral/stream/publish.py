@@ -53,7 +53,8 @@ def publish(
         raise SettingsError(f"--partition is {routing.partition}, but {topic} has only 0 to {partitions - 1}")
     config = broker.topic_config(topic)
     largest = int(config.get("max.message.bytes", limits.max_message_bytes))
-    writer, decoder = broker.writer(None, min(topics.record_bytes(config), 1 << 18)), Decoder(limits)
+    writer = broker.writer(None, min(topics.record_bytes(config), topics.MOST_BATCH_BYTES))
+    decoder = Decoder(limits)
     sent = confirmed = bad = unflushed_bytes = 0
     started = monotonic()
     try:

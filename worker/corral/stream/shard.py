@@ -9,7 +9,7 @@ or state stops without having disturbed anyone.
 
 from typing import Protocol
 
-from corral.stream.broker import BrokerError, End, Reader, Refused, Writer
+from corral.stream.broker import BrokerError, Reader, Refused, Writer
 from corral.stream.owner import Owner
 from corral.stream.post import Post
 from corral.stream.replica import Replica
@@ -93,11 +93,11 @@ class Shard:
     def _load(self) -> None:
         post, replica = self.post, Replica(self.post.layout, self.post.shard)
         self.status.restores += 1
-        start = self._journal_offset("start")  # before the snapshot and the end after it: an owner moves both
+        start = post.journal_offset("start")  # before the snapshot and the end after it: an owner moves both
         if self._snapshots is not None:
             self.status.beat(COMPUTING_S)
             self._snapshots.load(replica)
-        self._journal_end = self._journal_offset("high")
+        self._journal_end = post.journal_offset("high")
         if replica.offset > self._journal_end:
             raise replica.damaged("ends before the snapshot does, so it has lost committed batches")
         if replica.offset < start:
@@ -146,7 +146,7 @@ class Shard:
         self.status.role = Role.RESTORING
         self._writer = post.broker.writer(post.plan.transactional_id(post.shard), post.layout.batch_bytes)
         # No one else can write now. The end is reached by position: markers and aborted records leave gaps.
-        self._journal_end = self._journal_offset("high")
+        self._journal_end = post.journal_offset("high")
 
     def _start(self, replica: Replica, writer: Writer) -> None:
         self._owner = Owner(self.post, replica, writer, self._journal_end)
@@ -158,9 +158,6 @@ class Shard:
         self.post.log.info("running from batch %d with %d vertices", replica.batches, len(engine.graph.slots))
         for note in engine.algorithm.notes():
             self.post.log.info("%s", note)
-
-    def _journal_offset(self, end: End) -> int:
-        return self.post.broker.offsets(self.post.plan.journal, [self.post.shard], end)[self.post.shard]
 
     def _drop(self) -> None:
         self.status.role = Role.RESTORING

@@ -1,4 +1,4 @@
-"""A worker's snapshots of one shard. They are a shortcut, so no failure here stops the stream."""
+"""A worker's snapshots of one shard. They are a shortcut, so a failing store does not stop the stream."""
 
 import time
 from collections.abc import Iterator

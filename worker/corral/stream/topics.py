@@ -16,11 +16,7 @@ REBUILD = "rebuild from the input with a new --app-id and a new --state"
 JOURNAL_CONFIG = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
 _DEFAULT_RECORD_BYTES = 1_000_000
 _FRAMING_BYTES = 512  # what Kafka adds to a record that is alone in its batch, and to spare
-_MOST_BATCH_BYTES = 256 * 1024
-
-
-class Missing(BrokerError):
-    """A topic is not there, or not yet."""
+MOST_BATCH_BYTES = 256 * 1024
 
 
 @dataclass(frozen=True)
@@ -44,7 +40,7 @@ class Layout:
 
     @property
     def batch_bytes(self) -> int:
-        return min(_MOST_BATCH_BYTES, *self.record_bytes.values())
+        return min(MOST_BATCH_BYTES, *self.record_bytes.values())
 
     def inputs(self, shard: int, partitions: int) -> range:
         """The input partitions that feed a shard."""
@@ -59,7 +55,7 @@ class Layout:
         roles = {plan.input_topic: "input", plan.journal: "journal"}
         for name, topic in self.topics.items():
             if name not in now:
-                raise Missing(f"the {roles.get(name, 'output')} topic {name} is gone")
+                raise BrokerError(f"the {roles.get(name, 'output')} topic {name} is gone")
             if now[name].id != topic.id and name in roles:
                 raise recreated(roles[name], name)
             if now[name].id != topic.id:
@@ -79,7 +75,9 @@ def recreated(role: str, name: str) -> StateError:
 def prepare(broker: Broker, plan: Plan) -> Layout:
     source = broker.topics([plan.input_topic]).get(plan.input_topic)
     if source is None:
-        raise Missing(f"the input topic {plan.input_topic} does not exist; create it, or check --input-topic")
+        raise BrokerError(
+            f"the input topic {plan.input_topic} does not exist; create it, or check --input-topic"
+        )
     shards = source.partitions if plan.graph_per == "partition" else 1
     wanted = {plan.journal: (shards, JOURNAL_CONFIG), plan.events: (shards, {}), plan.dead_letters: (1, {})}
     if plan.assignments_topic:
@@ -95,7 +93,7 @@ def prepare(broker: Broker, plan: Plan) -> Layout:
                 settings = "".join(f", {key}={value}" for key, value in config.items())
                 refused.append(f"{name} (partitions={partitions}{settings})")
     if refused:
-        raise Missing(f"this worker may not create topics; please create {'; '.join(refused)}")
+        raise BrokerError(f"this worker may not create topics; please create {'; '.join(refused)}")
     found = await_topics(broker, list(wanted))
 
     _check_shards(plan, source.partitions, found[plan.journal].partitions)
@@ -120,7 +118,7 @@ def await_topics(broker: Broker, names: list[str]) -> dict[str, Topic]:
         if len(found) == len(names):
             return found
         time.sleep(0.1)
-    raise Missing(f"waiting for {', '.join(name for name in names if name not in found)} to appear")
+    raise BrokerError(f"waiting for {', '.join(name for name in names if name not in found)} to appear")
 
 
 def record_bytes(config: Mapping[str, str]) -> int:
