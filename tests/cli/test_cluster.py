@@ -236,7 +236,7 @@ def test_a_terminal_gets_a_progress_bar(tmp_path):
             shown += chunk
     os.close(screen)
     assert process.wait() == 0
-    assert re.search(rb"clustering .*\d+%.* 512 messages", shown)
+    assert re.search(rb"clustering .*\d+%.* 601 messages", shown)
     assert b"\x1b[2Kpairs.csv: ids from 'id1' and 'id2'" in shown, "a notice must not run into the bar"
     assert "clustering" not in corral("cluster", path.name).stderr
 

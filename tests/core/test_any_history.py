@@ -14,7 +14,7 @@ from hypothesis import HealthCheck, settings, stateful
 from hypothesis import strategies as st
 
 from corral import algorithms
-from corral.core import clustering, graph
+from corral.core import clustering
 from corral.core.algorithm import Algorithm, Kind
 from corral.core.engine import Engine
 from corral.core.events import EVENT_TYPES, parse_cluster_id
@@ -160,7 +160,6 @@ def test_any_history(algorithm):
 def run_long_history(algorithm, seed, monkeypatch):
     random = Random(seed)
     monkeypatch.setattr(clustering, "_KEEP_LINKS_BYTES", random.choice((0, 64, 1000)))
-    monkeypatch.setattr(graph, "_LONG_ROW_BYTES", random.choice((16, 1000)))
     history = History(varied_settings(algorithm, random))
     for message in random_messages(random, 70, random.choice((8, 14, 24)), random.choice((0.15, 0.5))):
         history.send(message)

@@ -7,7 +7,7 @@ from random import Random
 import pytest
 
 from corral import algorithms
-from corral.core import clustering, graph
+from corral.core import clustering
 from corral.core.engine import Engine
 from corral.core.messages import Message
 from corral.core.settings import Settings
@@ -28,11 +28,10 @@ def merge_while_any_gains(pairs, clusters):
         clusters[keeper] |= clusters.pop(retired)
 
 
-@pytest.fixture(params=["as shipped", "every cluster and row counts as large"])
+@pytest.fixture(params=["as shipped", "every cluster counts as large"])
 def shortcuts(request, monkeypatch):
     if request.param != "as shipped":
         monkeypatch.setattr(clustering, "_KEEP_LINKS_BYTES", 0)
-        monkeypatch.setattr(graph, "_LONG_ROW_BYTES", 16)
 
 
 @pytest.mark.usefixtures("shortcuts")

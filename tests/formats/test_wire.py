@@ -160,7 +160,7 @@ def scores(engine):
     return {
         "".join(sorted((name, graph.ids[other]))): graph.objective.score(pull)
         for name, vertex in graph.slots.items()
-        for other, pull in graph.pairs(vertex)
+        for other, pull in graph.rows.pairs(vertex)
     }
 
 

@@ -42,6 +42,9 @@ class Greedy(Algorithm):
         else:
             merge_after(clustering, change)
 
+    def greedy_on_arrivals(self) -> bool:
+        return not self._unsettled
+
     def take_over(self) -> None:
         self._unsettled = True
 
@@ -55,14 +58,15 @@ class Greedy(Algorithm):
 def cascade(clustering: Clustering, pulls: dict[int, int]) -> int | list[int]:
     """The merges that an arrival leads to: ALONE, the cluster that it joins, or a list of several."""
     sizes, repulsion = clustering.sizes, clustering.repulsion
-    gainful = []
-    for cluster, pull in pulls.items():
-        size = sizes[cluster]
-        if pull > repulsion * size:
-            gainful.append((pull - repulsion * size, size, -cluster))  # on a tie, the larger, then the older
-    if len(gainful) < 2:
-        return -gainful[0][2] if gainful else ALONE
+    drawn = []
+    for cluster in pulls:
+        if pulls[cluster] > repulsion * sizes[cluster]:
+            drawn.append(cluster)
+    if len(drawn) < 2:
+        return drawn[0] if drawn else ALONE
 
+    # Highest gain first; on a tie, the larger, then the older.
+    gainful = [(pulls[cluster] - repulsion * sizes[cluster], sizes[cluster], -cluster) for cluster in drawn]
     merged = []
     while gainful:
         gainful.sort()

@@ -17,7 +17,7 @@ from corral.algorithms.greedy import cascade, merge_after, merge_while_gainful
 from corral.algorithms.repair_trial import Trial
 from corral.core.algorithm import ALONE, Algorithm, Change, Choice, Kind
 from corral.core.clustering import Clustering
-from corral.core.graph import NOWHERE, unpack_row
+from corral.core.graph import NOWHERE
 from corral.core.objective import UNIT
 from corral.core.settings import Settings
 
@@ -103,7 +103,7 @@ class Repair(Algorithm):
         """Pay in for a new vertex, whose merges under Greedy gain this much. Returns its doubt and steps."""
         repulsion = self.clustering.repulsion
         doubt, degree = -gained, 0
-        for _, pull in unpack_row(self.clustering.graph.rows[vertex]):
+        for _, pull in self.clustering.graph.rows.pairs(vertex):
             degree += 1
             if pull > repulsion:
                 doubt += pull - repulsion

@@ -14,7 +14,7 @@ from collections.abc import Iterable
 from typing import NamedTuple, Self
 
 from corral.core.clustering import Clustering
-from corral.core.graph import NOWHERE, PAIR_BYTES, unpack_row
+from corral.core.graph import NOWHERE
 
 _VERTEX_STEPS = 8  # handling a vertex takes about as long as reading this many pairs
 
@@ -45,7 +45,7 @@ class Trial:
         self.outcome: dict[int, int] = {}  # each moved vertex's cluster; new ones are numbered below NOWHERE
         self._clustering = clustering
         self._labels = clustering.labels
-        self._rows = clustering.graph.rows
+        self._pairs, self._degrees = clustering.graph.rows.pairs, clustering.graph.rows.degrees
         self._repulsion = clustering.repulsion
         self._sizes = _Sizes()
         self._sizes.actual = clustering.sizes
@@ -75,12 +75,12 @@ class Trial:
 
     def at_odds_with(self, vertex: int) -> list[int]:
         """A vertex's matches in other clusters, and the members of its own that it does not match."""
-        labels, rows, repulsion = self._labels, self._rows, self._repulsion
-        home, degree = labels[vertex], len(rows[vertex]) // PAIR_BYTES
+        labels, degrees, repulsion = self._labels, self._degrees, self._repulsion
+        home, degree = labels[vertex], degrees[vertex]
         if degree > self.steps:
             return []
         self.steps -= degree
-        matches = [neighbor for neighbor, pull in unpack_row(rows[vertex]) if pull > repulsion]
+        matches = [neighbor for neighbor, pull in self._pairs(vertex) if pull > repulsion]
         found = [match for match in matches if labels[match] != home]
         size = self._sizes[home]
         if len(matches) - len(found) < size - 1 and 4 * (cost := size + len(self._log)) < self.steps:
@@ -88,7 +88,7 @@ class Trial:
             members = {*self._clustering.members(home), *[moved for moved, _ in self._log]}
             members.difference_update(matches, [vertex])
             # Those with the fewest pairs first: they are the cheapest to read and the likeliest to leave.
-            found += [v for _, v in sorted([(len(rows[v]), v) for v in members if labels[v] == home])]
+            found += [v for _, v in sorted([(degrees[v], v) for v in members if labels[v] == home])]
         return found
 
     def descend(self, suspects: Iterable[int]) -> None:
@@ -102,7 +102,7 @@ class Trial:
             self.steps -= _VERTEX_STEPS
             pulls = known.get(vertex)
             if pulls is None:
-                degree = len(self._rows[vertex]) // PAIR_BYTES
+                degree = self._degrees[vertex]
                 if degree > self.steps:
                     continue
                 self.steps -= degree
@@ -133,7 +133,7 @@ class Trial:
         its neighbour, or a piece of each of several. Only the group's own rows are read, so a small group
         can be found in a cluster of any size.
         """
-        labels, sizes, repulsion, rows = self._labels, self._sizes, self._repulsion, self._rows
+        labels, sizes, repulsion, degrees = self._labels, self._sizes, self._repulsion, self._degrees
         home, spent, allowed = labels[seed], 0, self.steps // 2  # the rest is for forming it
         group: dict[int, None] = {}
         taken: dict[int, int] = {}  # how many from each cluster
@@ -141,8 +141,7 @@ class Trial:
         gain = best_gain = best_size = size = 0
         vertex = seed
         while True:
-            row = rows[vertex]
-            cost = _VERTEX_STEPS + len(row) // PAIR_BYTES + len(frontier) // 4
+            cost = _VERTEX_STEPS + degrees[vertex] + len(frontier) // 4
             if spent + cost > allowed:
                 break
             spent += cost
@@ -151,7 +150,7 @@ class Trial:
             gain += frontier.pop(vertex) + repulsion * (sizes[source] - count - size)
             group[vertex] = None
             size += 1
-            for neighbor, pull in unpack_row(row):
+            for neighbor, pull in self._pairs(vertex):
                 if neighbor not in group:
                     frontier[neighbor] = frontier[neighbor] + pull if neighbor in frontier else pull
                     if labels[neighbor] == source:
@@ -188,7 +187,7 @@ class Trial:
         return False
 
     def _steps_to_move(self, vertex: int) -> int:
-        return _VERTEX_STEPS + len(self._rows[vertex]) // PAIR_BYTES
+        return _VERTEX_STEPS + self._degrees[vertex]
 
     def _move(self, vertex: int, target: int) -> None:
         self._log.append((vertex, self._labels[vertex]))
@@ -200,7 +199,7 @@ class Trial:
         self._sizes[source] -= 1
         self._sizes[target] += 1
         self.steps -= self._steps_to_move(vertex)
-        for neighbor, pull in unpack_row(self._rows[vertex]):
+        for neighbor, pull in self._pairs(vertex):
             if neighbor in known:
                 pulls = known[neighbor]
                 pulls[target] = pulls[target] + pull if target in pulls else pull

@@ -47,6 +47,11 @@ class Algorithm(ABC):
     def revise(self, change: Change) -> None:
         """Rearrange the clustering after a change, with its `move` and `merge`."""
 
+    def greedy_on_arrivals(self) -> bool:
+        """Whether, for as long as only new vertices come, `choose` is Greedy's and does nothing besides.
+        Runs of them then take a faster way, which does not ask about those that gain with one cluster."""
+        return False
+
     def state(self) -> dict[str, Any]:
         """All that later decisions depend on besides the graph and the clustering, as MessagePack values.
 

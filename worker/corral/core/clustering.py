@@ -8,11 +8,18 @@ The order of `members()` and of `links()` differs between a live run and a resto
 never depend on it: break ties by cluster number or by `graph.born`.
 """
 
+from __future__ import annotations
+
 from array import array
 from collections import Counter, defaultdict
+from typing import TYPE_CHECKING
 
-from corral.core.graph import NOWHERE, PAIR_BYTES, Graph, unpack_row
+from corral.core.graph import NOWHERE, Graph
 from corral.core.rings import Rings
+from corral.core.rows import PAIR_BYTES, unpack_row
+
+if TYPE_CHECKING:
+    from corral.core.row_arrays import Integers
 
 PROVISIONAL = 1 << 62
 
@@ -47,7 +54,7 @@ class Clustering:
         signed_total = graph.total_pull - self.repulsion * (count * (count - 1) // 2)
         return 2 * graph.positive_weight - signed_total - self.cost
 
-    def load(self, labels: "array[int]") -> None:
+    def load(self, labels: array[int]) -> None:
         """Take up saved labels in an empty clustering. `inside_pull` is the caller's to set."""
         self.labels = labels
         counts = self.rings.load(labels)
@@ -68,7 +75,7 @@ class Clustering:
         """The pull between a vertex and each cluster that it has a pair with, its own included."""
         labels = self.labels
         pulls: dict[int, int] = {}
-        for neighbor, pull in unpack_row(self.graph.rows[vertex]):
+        for neighbor, pull in self.graph.rows.pairs(vertex):
             label = labels[neighbor]
             pulls[label] = pulls[label] + pull if label in pulls else pull
         return pulls
@@ -77,13 +84,12 @@ class Clustering:
         """The pull between a cluster and each other that it has a pair with. Read it before any change."""
         links = self._links.get(cluster)
         if links is None:
-            links, labels, rows = {}, self.labels, self.graph.rows
-            pairs = b"".join([rows[vertex] for vertex in self.rings.slots(cluster)])
+            links, labels, pairs = {}, self.labels, self.graph.rows.joined(self.rings.slots(cluster))
             for neighbor, pull in unpack_row(pairs):
                 label = labels[neighbor]
                 if label != cluster:
                     links[label] = links[label] + pull if label in links else pull
-            links.pop(NOWHERE, None)  # the arriving vertex, which `admit` will account for
+            links.pop(NOWHERE, None)  # arriving vertices, which `admit` will account for
             if len(pairs) > _KEEP_LINKS_BYTES:
                 self._links[cluster] = links
         return links
@@ -148,6 +154,28 @@ class Clustering:
         if self._links and len(pulls) > (cluster in pulls):
             self._relink(cluster, pulls, 1)
         return size + 1
+
+    def admit_all(self, vertices: Integers, clusters: Integers, sizes: Integers, pulls: Integers) -> None:
+        """Place arrivals in distinct clusters of these sizes, which pull them so much. Their pulls towards
+        other clusters are for `link_all`."""
+        import numpy as np  # here, because importing it takes longer than clustering a small file
+
+        np.frombuffer(self.labels, np.int64)[vertices] = clusters
+        numbers = clusters.tolist()
+        self.rings.add_all(numbers, vertices)
+        self.sizes.update(zip(numbers, (sizes + 1).tolist(), strict=True))
+        for size, count in Counter(sizes.tolist()).items():
+            self.census[size] -= count
+            self.census[size + 1] += count
+        self.inside_pairs += int(sizes.sum())
+        self.inside_pull += int(pulls.sum())
+
+    def link_all(self, clusters: Integers, others: Integers, pulls: Integers) -> None:
+        """Account for these new pulls between clusters."""
+        kept = self._links
+        for cluster, other, pull in zip(clusters.tolist(), others.tolist(), pulls.tolist(), strict=True):
+            if cluster in kept or other in kept:
+                self._relink(cluster, {other: pull}, 1)
 
     def evict(self, vertex: int) -> None:
         """Take out a vertex that has no pairs left."""

@@ -16,7 +16,7 @@ def edit(clustering: Clustering, message: Message, now: int) -> Change | None:
     pulls: dict[int, int] = {}
     absent: dict[str, float] = {}
     if message.op != "add":
-        pulls = {neighbor: 0 for neighbor, _ in graph.pairs(vertex)}
+        pulls = {neighbor: 0 for neighbor, _ in graph.rows.pairs(vertex)}
         absent = dict.fromkeys(holding, 0.0)
     for other, score in message.neighbors.items():
         if other not in graph.slots:
@@ -60,7 +60,7 @@ def held_growth(graph: Graph, message: Message) -> int:
 
 
 def _differing(graph: Graph, vertex: int, pulls: dict[int, int]) -> dict[int, int]:
-    if 8 * len(pulls) < graph.degree(vertex):  # a few pairs of a hub: do not read its whole row
+    if 8 * len(pulls) < graph.rows.degrees[vertex]:  # a few pairs of a hub: do not read its whole row
         return {other: pull for other, pull in pulls.items() if pull != graph.pull(vertex, other)}
-    current = dict(graph.pairs(vertex))
+    current = dict(graph.rows.pairs(vertex))
     return {other: pull for other, pull in pulls.items() if pull != current.get(other, 0)}

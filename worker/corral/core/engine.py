@@ -17,6 +17,9 @@ from corral.core.settings import Settings
 Decision = tuple[EventType, str, list[str], Sequence[str]]
 """The part of an event that `replay` needs: type, cluster, vertices and absorbed."""
 
+_SHORTEST_RUN = 64  # numpy's cost for each call outweighs its gain on fewer messages
+_LEAST_GRAPH_FOR_RUNS = 100_000  # vertices and pairs; with fewer, importing numpy takes longer than it saves
+
 
 class Engine:
     def __init__(self, settings: Settings, factory: AlgorithmFactory, shard: int = 0) -> None:
@@ -36,14 +39,61 @@ class Engine:
 
     def apply(self, message: Message) -> list[Event] | None:
         """The events that a message leads to, or None for a duplicate, which leaves the graph as it is."""
-        graph, clustering, name = self.graph, self.clustering, message.id
+        graph, name = self.graph, message.id
         if graph.held.count + len(message.neighbors) > self.settings.max_held_pairs:
             self._check_room_to_hold(message)
         if name in graph.slots or message.op == "delete":
             return self._apply_edit(message)
-
         vertex, pulls = self._arrive(message)
-        cluster = self.algorithm.choose(vertex, pulls)
+        return self._place(vertex, name, pulls)
+
+    @property
+    def room(self) -> int:
+        """How many pairs the next messages can list in all, with no risk that one is rejected."""
+        return self.settings.max_held_pairs - self.graph.held.count
+
+    def apply_all(self, messages: Sequence[Message]) -> list[list[Event] | None]:
+        """What `apply` returns for each, but faster. They must be within `room`."""
+        results: list[list[Event] | None] = []
+        while (start := len(results)) < len(messages):
+            end = start + self._run_length(messages, start)
+            if end - start < _SHORTEST_RUN or not self._apply_run(messages[start:end], results):
+                results += map(self.apply, messages[start : max(end + 1, start + _SHORTEST_RUN)])
+        return results
+
+    def _run_length(self, messages: Sequence[Message], start: int) -> int:
+        """How many of the messages from here on can enter as a run."""
+        graph = self.graph
+        large = len(graph.slots) + graph.pair_count >= _LEAST_GRAPH_FOR_RUNS
+        if graph.free or not large or not self.algorithm.greedy_on_arrivals():
+            return 0
+        known, awaited, names = graph.slots, graph.held.awaited, set()
+        for at in range(start, len(messages)):
+            name = messages[at].id
+            if name in known or name in names or name in awaited or messages[at].op == "delete":
+                break
+            names.add(name)
+        return len(names)
+
+    def _apply_run(self, messages: Sequence[Message], results: list[list[Event] | None]) -> bool:
+        from corral.core import runs
+
+        run = runs.enter(self.clustering, messages, self.clock)
+        if run is None:
+            return False
+        self.clock += len(messages) - 1
+        self._tick()
+        joins, waiting = run.join_plain(), run.waiting()
+        for message, (cluster, size) in zip(messages, joins, strict=True):
+            if size:
+                results.append(self._joined(message.id, cluster, size))
+            else:
+                vertex, pulls = next(waiting)
+                results.append(self._place(vertex, message.id, pulls))
+        return True
+
+    def _place(self, vertex: int, name: str, pulls: dict[int, int]) -> list[Event]:
+        clustering, cluster = self.clustering, self.algorithm.choose(vertex, pulls)
         if cluster is None:
             clustering.admit(vertex, clustering.fresh(), pulls)
             self.algorithm.revise(Change(Kind.ARRIVED, vertex, NOWHERE, {}))
@@ -51,32 +101,32 @@ class Engine:
         if not isinstance(cluster, int):
             clustering.unite(vertex, cluster, pulls)
             return self._settle(vertex, name, [])
+        if cluster != ALONE:
+            return self._joined(name, cluster, clustering.admit(vertex, cluster, pulls))
+        event: Event = {
+            "shard": self.shard,
+            "seq": self.seq,
+            "type": "new_cluster",
+            "cluster": f"{self._id_prefix}{clustering.clusters_born}",
+            "vertices": [name],
+            "size": clustering.admit(vertex, clustering.clusters_born, pulls),
+            "cause": name,
+        }
+        clustering.clusters_born += 1
+        self.seq += 1
+        return [event]
 
-        # Nearly every message ends here, so its one event is built directly.
-        event: Event
-        if cluster == ALONE:
-            cluster = clustering.clusters_born
-            clustering.clusters_born += 1
-            event = {
-                "shard": self.shard,
-                "seq": self.seq,
-                "type": "new_cluster",
-                "cluster": f"{self._id_prefix}{cluster}",
-                "vertices": [name],
-                "size": clustering.admit(vertex, cluster, pulls),
-                "cause": name,
-            }
-        else:
-            event = {
-                "shard": self.shard,
-                "seq": self.seq,
-                "type": "merge",
-                "cluster": f"{self._id_prefix}{cluster}",
-                "vertices": [name],
-                "absorbed": [],
-                "size": clustering.admit(vertex, cluster, pulls),
-                "cause": name,
-            }
+    def _joined(self, name: str, cluster: int, size: int) -> list[Event]:
+        event: Event = {
+            "shard": self.shard,
+            "seq": self.seq,
+            "type": "merge",
+            "cluster": f"{self._id_prefix}{cluster}",
+            "vertices": [name],
+            "absorbed": [],
+            "size": size,
+            "cause": name,
+        }
         self.seq += 1
         return [event]
 

@@ -9,7 +9,14 @@ was never listed and positive otherwise. The gain of merging two clusters is the
 which at the default settings is the paper's 2|positive edges| - |C||D|. All are whole millionths.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
 
 UNIT = 1_000_000
 _REMEMBERED_SCORES = 1 << 16
@@ -44,6 +51,17 @@ class Objective:
 
         self.pulls: dict[float, int] = _Memo(pull)
         """Index it with any score to get that score's pull."""
+
+    def pull_array(self, scores: NDArray[np.float64]) -> NDArray[np.int64]:
+        """`pulls` for many scores: the same operations in the same order, so that they round alike."""
+        import numpy as np  # here, because importing it takes longer than clustering a small file
+
+        threshold, scores = self.threshold, np.clip(scores, 0, 1)
+        above = np.maximum(1, np.rint(self._best * ((scores - threshold) / (1 - threshold))))
+        below = np.rint(
+            2 * self.resolution * UNIT * ((threshold - np.minimum(scores, threshold)) / threshold)
+        )
+        return self.repulsion + np.where(scores >= threshold, above, -below).astype(np.int64)
 
     def score(self, pull: int) -> float:
         """The shortest decimal score that has this pull; scores themselves are not stored."""

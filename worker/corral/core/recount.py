@@ -8,7 +8,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, NamedTuple
 
 from corral.core.clustering import Clustering
-from corral.core.graph import PAIR_BYTES, Graph
+from corral.core.graph import Graph
 
 if TYPE_CHECKING:
     import numpy as np
@@ -26,9 +26,11 @@ class PairArrays(NamedTuple):
 def pair_arrays(graph: Graph) -> PairArrays:
     import numpy as np
 
-    degrees = np.fromiter(map(len, graph.rows), np.int64, len(graph.rows)) // PAIR_BYTES
-    entries = np.frombuffer(b"".join(graph.rows), "<i4").reshape(-1, 2)
-    left = np.repeat(np.arange(len(degrees), dtype=np.int32), degrees)
+    from corral.core import row_arrays
+
+    rows = row_arrays.view(graph.rows)
+    entries = rows.entries(slice(None)).view("<i4").reshape(-1, 2)
+    left = np.repeat(np.arange(len(rows.degrees), dtype=np.int32), rows.degrees)
     once = left < entries[:, 0]
     return PairArrays(left[once], entries[once, 0], entries[once, 1].astype(np.int64))
 
@@ -52,7 +54,7 @@ def cut_share(clustering: Clustering) -> float:
     graph, labels = clustering.graph, clustering.labels
     cut = positive = 0
     for vertex in range(0, len(labels), 1 + graph.pair_count // 20_000):
-        for neighbor, pull in graph.pairs(vertex):
+        for neighbor, pull in graph.rows.pairs(vertex):
             weight = max(0, pull - clustering.repulsion)
             positive += weight
             cut += weight * (labels[neighbor] != labels[vertex])

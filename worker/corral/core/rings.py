@@ -1,8 +1,13 @@
 """Many circular lists over one range of slots, kept in two typed arrays rather than in objects."""
 
+from __future__ import annotations
+
 from array import array
 from collections.abc import Hashable
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
+
+if TYPE_CHECKING:
+    from corral.core.row_arrays import Integers
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -25,6 +30,21 @@ class Rings(Generic[Key]):
         else:
             after[slot], before[slot] = first, last
         after[last] = before[first] = slot
+
+    def widen(self, slots: int) -> None:
+        """Make room for so many slots in all, so that they can be added in any order."""
+        for column in self.after, self.before:
+            column.frombytes(bytes(column.itemsize * (slots - len(column))))
+
+    def add_all(self, keys: list[Key], slots: Integers) -> None:
+        """Add one slot to each of these distinct rings, which are not empty."""
+        import numpy as np  # here, because importing it takes longer than clustering a small file
+
+        after, before = np.frombuffer(self.after, np.int32), np.frombuffer(self.before, np.int32)
+        first = np.fromiter(map(self.first.__getitem__, keys), np.int64, len(keys))
+        last = before[first]
+        after[slots], before[slots] = first, last
+        after[last] = before[first] = slots
 
     def join(self, key: Key, other: Key) -> None:
         """Put all of another key's ring at the end of this key's, which may be empty."""
@@ -54,7 +74,7 @@ class Rings(Generic[Key]):
             slot = after[slot]
         return found
 
-    def load(self: "Rings[int]", keys: "array[int]") -> list[int]:
+    def load(self: Rings[int], keys: array[int]) -> list[int]:
         """Add every slot whose key is 0 or more; return the rings' lengths in the order of `first`."""
         import numpy as np  # here, because importing it takes longer than clustering a small file
 

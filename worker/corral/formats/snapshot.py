@@ -15,7 +15,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Any
 
 import crc32c
@@ -24,9 +23,11 @@ import msgspec
 import numpy as np
 
 from corral import algorithms
+from corral.core import row_arrays
 from corral.core.engine import Engine
 from corral.core.errors import StateError, excerpt
 from corral.core.messages import HIGHEST_SCORE
+from corral.core.rows import PAIR_BYTES
 from corral.core.settings import Settings
 from corral.formats import snapshot_checks as checks
 
@@ -83,9 +84,11 @@ class Snapshot:
         checks.check_vertices(engine, labels)
         row_check = checks.RowCheck(labels)
         for length_frame, frame in zip(self.frames["rowbytes"], self.frames["rows"], strict=True):
-            rows, lengths = bytes(frame), np.frombuffer(length_frame, "<i8")
-            row_check.add(lengths, rows)
-            graph.rows += [rows[start:end] for start, end in pairwise([0, *np.cumsum(lengths).tolist()])]
+            lengths, first = np.frombuffer(length_frame, "<i8"), len(graph.rows)
+            row_check.add(lengths, frame)
+            graph.rows.add_empty(len(lengths))
+            vertices = np.arange(first, len(graph.rows))
+            row_arrays.extend(graph.rows, vertices, lengths // PAIR_BYTES, np.frombuffer(frame, np.int64))
         row_check.finish(graph.pair_count, graph.total_pull)
         engine.clustering.load(self._column("labels", "q"))
         heirs.retired, heirs.heirs, heirs.ordinals = (
@@ -149,7 +152,7 @@ def capture(engine: Engine, origin: Mapping[str, Any] | None = None) -> Iterator
         "since": held.since[:],
     }
     names = {"ids": graph.ids.copy(), "absent": held.absent.copy()}
-    return _framed(_frames(msgpack.packb(header), columns, names, graph.frozen_rows()))
+    return _framed(_frames(msgpack.packb(header), columns, names, row_arrays.frozen(graph.rows)))
 
 
 def parse(data: bytes, name: str) -> Snapshot:
@@ -208,7 +211,7 @@ def _frames(
     header: bytes,
     columns: Mapping[str, "array[Any]"],
     names: Mapping[str, list[str]],
-    rows: list[bytes | bytearray],
+    rows: row_arrays.Columns,
 ) -> Iterator[tuple[str, bytes]]:
     yield "header", header
     for name, column in columns.items():
@@ -216,10 +219,10 @@ def _frames(
     for name, ids in names.items():
         for start in range(0, len(ids), _VERTICES_PER_FRAME):
             yield name, msgpack.packb(ids[start : start + _VERTICES_PER_FRAME])
-    for start in range(0, len(rows), _VERTICES_PER_FRAME):
-        some = rows[start : start + _VERTICES_PER_FRAME]
-        yield "rowbytes", np.fromiter(map(len, some), "<i8", len(some)).tobytes()
-        yield "rows", b"".join(some)
+    for start in range(0, len(rows.degrees), _VERTICES_PER_FRAME):
+        some = slice(start, start + _VERTICES_PER_FRAME)
+        yield "rowbytes", (PAIR_BYTES * rows.degrees[some].astype(np.int64)).astype("<i8").tobytes()
+        yield "rows", rows.entries(some).tobytes()
 
 
 def _framed(frames: Iterator[tuple[str, bytes]]) -> Iterator[bytes]:

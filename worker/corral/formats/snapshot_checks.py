@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from corral.core.clustering import PROVISIONAL
 from corral.core.engine import Engine
-from corral.core.graph import NOWHERE, PAIR_BYTES
+from corral.core.graph import NOWHERE
 from corral.core.objective import UNIT
+from corral.core.rows import PAIR_BYTES
 
 _Count = Annotated[int, msgspec.Meta(ge=0, lt=PROVISIONAL)]
 
@@ -60,7 +61,7 @@ class RowCheck:
         self._labels, self._has_gaps = labels, bool((labels == NOWHERE).any())
         self._rows = self._entries = self._pull = self._imbalance = 0
 
-    def add(self, lengths: NDArray[np.int64], rows: bytes) -> None:
+    def add(self, lengths: NDArray[np.int64], rows: memoryview) -> None:
         expect(((lengths >= 0) & (lengths <= len(rows))).all(), "a row's length is out of range")
         expect(lengths.sum() == len(rows) and not (lengths % PAIR_BYTES).any(), "rows and lengths differ")
         first, self._rows = self._rows, self._rows + len(lengths)

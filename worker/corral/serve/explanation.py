@@ -25,7 +25,7 @@ def explain(engine: Engine, vertex: int, limit: int) -> dict[str, Any]:
     """The Explanation of schemas/openapi.yaml. Each list has its `limit` heaviest pairs; totals cover all."""
     graph, clustering = engine.graph, engine.clustering
     home, repulsion = clustering.labels[vertex], clustering.repulsion
-    neighbors, pulls = np.frombuffer(bytes(graph.rows[vertex]), "<i4").astype(np.int64).reshape(-1, 2).T
+    neighbors, pulls = np.frombuffer(graph.rows[vertex], "<i4").astype(np.int64).reshape(-1, 2).T
     labels = np.frombuffer(clustering.labels, np.int64)[neighbors]
     born = np.frombuffer(graph.born, np.int64)[neighbors]
     weights, inside = pulls - repulsion, labels == home

@@ -2,8 +2,8 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import repeat
-from operator import itemgetter
+from itertools import chain, compress, repeat
+from operator import is_not, itemgetter
 
 import msgspec
 from kafka.partitioner.default import murmur2
@@ -11,6 +11,7 @@ from kafka.partitioner.default import murmur2
 from corral.core.engine import Engine
 from corral.core.errors import MessageError
 from corral.core.events import Event
+from corral.core.messages import Message
 from corral.formats.journal import Entry
 from corral.formats.wire import Decoder
 from corral.stream.broker import Headers, Outgoing, Record, Writer
@@ -32,19 +33,20 @@ class Batch:
         engine.relabelled = self.reassigned if layout.plan.assignments_topic else None
 
     def apply(self, records: list[Record]) -> None:
-        apply, decode, events = self._engine.apply, self._decode, self.events
-        accepted, counts = self.entry.messages, self.entry.event_counts
+        engine, decode, room = self._engine, self._decode, self._engine.room
+        waiting: list[Message] = []
         for record in records:
             try:
                 message = decode(record[1], record[0])
-                new = apply(message)
+                if (room := room - len(message.neighbors)) >= 0:
+                    waiting.append(message)
+                else:  # the engine might reject it
+                    self._accept(waiting, engine.apply_all(waiting))
+                    waiting = []
+                    self._accept([message], [engine.apply(message)])
             except MessageError as error:
                 self.rejected.append((record, str(error)))
-            else:
-                if new is not None:
-                    accepted.append(message)
-                    counts.append(len(new))
-                    events += new
+        self._accept(waiting, engine.apply_all(waiting))
         self.timestamps_ms += map(itemgetter(4), records)
         self.bytes += sum(map(len, filter(None, map(itemgetter(1), records))))
 
@@ -79,6 +81,12 @@ class Batch:
                 self._assignments(), topics[plan.assignments_topic].partitions
             ).items():
                 writer.send(plan.assignments_topic, partition, records)
+
+    def _accept(self, messages: list[Message], results: list[list[Event] | None]) -> None:
+        accepted = [events for events in results if events is not None]
+        self.entry.messages += compress(messages, map(is_not, results, repeat(None)))
+        self.entry.event_counts += map(len, accepted)
+        self.events += chain.from_iterable(accepted)
 
     def _assignments(self) -> Iterator[Outgoing]:
         """Where each vertex that the batch touched is at its end."""

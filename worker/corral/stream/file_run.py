@@ -2,6 +2,7 @@
 
 import gc
 from collections.abc import Callable
+from itertools import chain
 from typing import BinaryIO
 
 import msgspec
@@ -14,7 +15,7 @@ from corral.core.tally import Tally
 from corral.formats.dead_letters import dead_letter_line
 from corral.formats.sources import Source
 
-_MESSAGES_PER_WRITE = 128  # their events stay in the cache, and are too few to wake the garbage collector
+_STEP = 12_000  # messages and pairs that are applied together; many more would not stay in the cache
 
 
 def run_file(
@@ -26,23 +27,28 @@ def run_file(
     live: bool = False,
 ) -> Tally:
     """With `live`, each message's events are flushed at once, for a reader at the end of a pipe."""
-    tally, apply, encode = Tally(), engine.apply, msgspec.json.Encoder().encode_lines
-    pending: list[Event] = []
-    first_seq, count, every = engine.seq, 0, 1 if live else _MESSAGES_PER_WRITE
+    tally, encode = Tally(), msgspec.json.Encoder().encode_lines
+    waiting: list[Message] = []
+    first_seq, count, room = engine.seq, 0, 0
 
-    def write() -> None:
+    def write(results: list[list[Event] | None]) -> None:
+        tally.duplicates += results.count(None)
         if events is not None:
-            events.write(encode(pending))
+            events.write(encode(chain.from_iterable(filter(None, results))))
             if live:
                 events.flush()
-        pending.clear()
 
     gc.freeze()  # the columns hold no cycles, and walking them would cost more the longer they get
     for count, message in enumerate(source, 1):
-        try:
+        if isinstance(message, Message) and (room := room - 1 - len(message.neighbors)) >= 0:
+            waiting.append(message)
+            continue
+        write(engine.apply_all(waiting))
+        waiting.clear()
+        try:  # this one might be rejected, so it is applied while the source still describes it
             if not isinstance(message, Message):
                 raise message
-            new = apply(message)
+            write([engine.apply(message)])
         except MessageError as error:
             if dead_letters is None:
                 raise CorralError(
@@ -50,14 +56,9 @@ def run_file(
                 ) from None
             dead_letters.write(dead_letter_line(source, error))
             tally.rejected += 1
-        else:
-            if new is None:
-                tally.duplicates += 1
-            else:
-                pending += new
-        if count % every == 0:
-            write()
-            progress(count, source.progress())
-    write()
+        progress(count, source.progress())
+        room = 0 if live else min(_STEP, engine.room)
+    write(engine.apply_all(waiting))
+    progress(count, source.progress())
     tally.messages, tally.events = count, engine.seq - first_seq
     return tally
