@@ -1,6 +1,7 @@
 """One suite for the broker interface: both clients on real Kafka, and the simulator's in-memory broker."""
 
 import threading
+import time
 import uuid
 from contextlib import ExitStack, closing
 
@@ -31,10 +32,9 @@ class Bench:
     def write(self, writer, *values, offset=None):
         writer.begin()
         writer.send(self.name, 0, [(b"k", value) for value in values])
-        ends = writer.flush()
         if offset is not None:
             writer.send_offsets(self.name, self.name, {0: offset})
-        return ends
+        return writer.flush()
 
     def read(self, until, start=0):
         reader, found = self.keep(self.broker.reader(self.name, {0: start})), []
@@ -99,6 +99,19 @@ def test_flush_reports_a_failed_send(bench):
     bench.create(config={"max.message.bytes": "2000"})
     with pytest.raises(Refused, match=bench.name):
         bench.write(bench.writer(), b"x" * 3000)
+
+
+@pytest.mark.parametrize("wait_s", [0, 0.5])
+def test_a_refused_send_is_named_although_others_and_the_offsets_fail_with_it(bench, wait_s):
+    bench.create(2, {"max.message.bytes": "2000"})
+    writer = bench.writer()
+    writer.begin()
+    with pytest.raises(Refused, match=f"write to {bench.name}"):
+        writer.send(bench.name, 0, [(b"k", b"fine")] * 300)
+        writer.send(bench.name, 1, [(b"k", b"fine"), (b"k", b"x" * 3000), (b"k", b"fine")])
+        time.sleep(wait_s)
+        writer.send_offsets(bench.name, bench.name, {0: 1})
+        writer.flush()
 
 
 def test_a_reader_never_jumps_over_trimmed_records(bench):

@@ -17,7 +17,7 @@ from corral.core.settings import Settings
 Decision = tuple[EventType, str, list[str], Sequence[str]]
 """The part of an event that `replay` needs: type, cluster, vertices and absorbed."""
 
-_SHORTEST_RUN = 64  # numpy's cost for each call outweighs its gain on fewer messages
+_SHORTEST_RUN = 32  # numpy's cost for each call outweighs its gain on fewer messages
 _LEAST_GRAPH_FOR_RUNS = 100_000  # vertices and pairs; with fewer, importing numpy takes longer than it saves
 
 

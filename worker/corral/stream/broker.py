@@ -67,7 +67,10 @@ class Writer(ABC):
 
     @abstractmethod
     def send_offsets(self, group: str, topic: str, positions: Mapping[int, int]) -> None:
-        """With no member or generation, so that no rebalance can fail the transaction."""
+        """With no member or generation, so that no rebalance can fail the transaction.
+
+        Sends may still be under way. If this fails because one of them did, it raises that one's error.
+        """
 
     @abstractmethod
     def flush(self) -> dict[tuple[str, int], int]:

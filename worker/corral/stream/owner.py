@@ -71,7 +71,8 @@ class Owner:
                     post.status.beat(COMPUTING_S)
                     batch.apply(records)
                     full = len(batch.timestamps_ms) >= pace.batch_messages or batch.bytes >= pace.batch_bytes
-                    records = [] if full or pace.now() >= deadline else self._poll(0)
+                    behind = len(records) == pace.poll_messages  # chasing a trickle would only delay these
+                    records = self._poll(0) if behind and not full and pace.now() < deadline else []
                 self._commit(batch, self._reader.positions())
             post.status.expired_pairs += self._engine.expired_pairs - expired
             self._report(batch)
@@ -103,12 +104,12 @@ class Owner:
         batch.send(writer)
         parts = journal.to_records(replica.batches, entry, post.layout.record_bytes[plan.journal])
         writer.send(plan.journal, post.shard, parts)
-        # 3. A commit can succeed without a record that was lost, so every send is checked first.
-        post.status.beat()
-        ends = writer.flush()
-        # 4. Offsets, for the usual lag tools; the journal's positions are the ones that count.
+        # 3. Offsets, for the usual lag tools; the journal's positions are the ones that count.
         post.status.beat()
         writer.send_offsets(plan.app_id, plan.input_topic, positions)
+        # 4. A commit can succeed without a record that was lost, so every send is checked first.
+        post.status.beat()
+        ends = writer.flush()
         writer.commit()
         replica.advance(entry, ends[plan.journal, post.shard])
         post.status.commits = post.status.commits.plus([post.pace.now() - started])

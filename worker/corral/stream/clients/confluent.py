@@ -28,6 +28,7 @@ kafka = require("confluent_kafka", "confluent", "--client confluent")
 admin = require("confluent_kafka.admin", "confluent", "--client confluent")
 Code, TopicPartition = kafka.KafkaError, kafka.TopicPartition
 
+_LAST_REPORTS_S = 1
 _REFUSALS = {
     Code.CLUSTER_AUTHORIZATION_FAILED,
     Code.FENCED_INSTANCE_ID,
@@ -80,6 +81,7 @@ class _Reader(broker.Reader):
             polled = self._consumer.consume(most, 0)
             if not polled and timeout_s:  # `consume` would wait for all of `most`
                 polled = self._consumer.consume(1, timeout_s)
+                polled += self._consumer.consume(most - 1, 0) if polled and most > 1 else []
         for message in polled:
             if message.error():
                 raise _failure(self._action, message.error())
@@ -97,8 +99,8 @@ class _Reader(broker.Reader):
 class _Writer(broker.Writer):
     def __init__(self, producer: Any, timeout_s: float) -> None:
         self._producer, self._timeout_s = producer, timeout_s
-        self._ends: dict[tuple[str, int], int] = {}
-        self._failure: BrokerError | None = None
+        # For each partition, the latest message that was reported with each error, or with None.
+        self._reports: dict[tuple[str, int], dict[Any, Any]] = {}
         self._abortable = False
 
     def call(self, action: str, method: Callable[..., None], *arguments: Any) -> None:
@@ -113,29 +115,40 @@ class _Writer(broker.Writer):
     def send(
         self, topic: str, partition: int, records: Iterable[Outgoing], headers: Headers | None = None
     ) -> None:
-        produce, delivered = self._producer.produce, self._delivered
+        produce = partial(self._producer.produce, headers=headers) if headers else self._producer.produce
+        report = self._reports.setdefault((topic, partition), {}).__setitem__  # no Python runs for a record
         with _translated(f"write to {topic}"):
             for key, value in records:
-                produce(topic, value, key, partition, delivered, headers=headers)
-
-    def _delivered(self, error: Any, message: Any) -> None:
-        if error is None:
-            self._ends[message.topic(), message.partition()] = message.offset() + 1
-        elif self._failure is None:
-            self._failure = _failure(f"write to {message.topic()}", error)
+                produce(topic, value, key, partition, report)
 
     def send_offsets(self, group: str, topic: str, positions: Mapping[int, int]) -> None:
         offsets = [TopicPartition(topic, partition, at) for partition, at in positions.items()]
         send = self._producer.send_offsets_to_transaction
-        self.call(f"commit offsets for the group {group}", send, offsets, _no_member(group))
+        try:
+            self.call(f"commit offsets for the group {group}", send, offsets, _no_member(group))
+        except BrokerError:
+            self._await_reports(_LAST_REPORTS_S)
+            raise
 
     def flush(self) -> dict[tuple[str, int], int]:
+        if self._await_reports(self._timeout_s):
+            raise BrokerError(f"could not write: no answer in {self._timeout_s:g} seconds")
+        reports, self._reports = self._reports, {}
+        return {partition: latest[None].offset() + 1 for partition, latest in reports.items() if latest}
+
+    def _await_reports(self, timeout_s: float) -> int:
+        """Raise if a send failed. Returns how many are still under way."""
         with _translated("write"):
-            unsent = self._producer.flush(self._timeout_s)
-        if self._failure or unsent:
-            raise self._failure or BrokerError(f"could not write: no answer in {self._timeout_s:g} seconds")
-        ends, self._ends = self._ends, {}
-        return ends
+            unsent: int = self._producer.flush(timeout_s)
+        failures = [
+            _failure(f"write to {topic}", error)
+            for (topic, _), errors in self._reports.items()
+            for error in errors
+            if error is not None
+        ]
+        if failures:  # one failure fails other sends too, so a refusal among them is the cause
+            raise next((failure for failure in failures if isinstance(failure, Refused)), failures[0])
+        return unsent
 
     def commit(self) -> None:
         self._abortable = False
@@ -326,7 +339,7 @@ class _Broker(broker.Broker):
             "message.max.bytes": 64 << 20,  # the topic's own limit is the one that counts
             "queue.buffering.max.messages": 0,  # callers bound what they send between flushes
             "queue.buffering.max.kbytes": 2**31 - 1,
-            "linger.ms": 20,
+            "linger.ms": 2,  # records travel while the offsets are being sent
             "retry.backoff.ms": 10,
         }
         if transactional_id is not None:

@@ -127,6 +127,7 @@ class _Writer(broker.Writer):
     def __init__(self, producer: Any, timeout_s: float) -> None:
         self._producer, self._timeout_s = producer, timeout_s
         self._sent: dict[tuple[str, int], list[Any]] = {}
+        self._ends: dict[tuple[str, int], int] = {}
         self._abortable = False
 
     def begin(self) -> None:
@@ -159,20 +160,27 @@ class _Writer(broker.Writer):
                     futures.append(future)
 
     def send_offsets(self, group: str, topic: str, positions: Mapping[int, int]) -> None:
+        self._await_sends()
         offsets = {TopicPartition(topic, p): OffsetAndMetadata(at, "", -1) for p, at in positions.items()}
         send = partial(self._producer.send_offsets_to_transaction, offsets, group)
         _call(self._timeout_s, f"commit offsets for the group {group}", send)
 
     def flush(self) -> dict[tuple[str, int], int]:
+        self._await_sends()
+        ends, self._ends = self._ends, {}
+        return ends
+
+    def _await_sends(self) -> None:
         sent, self._sent = self._sent, {}
-        with _translated("write"):
-            self._producer.flush(self._timeout_s)
-        for (topic, _), futures in sent.items():
+        if sent:
+            with _translated("write"):
+                self._producer.flush(self._timeout_s)
+        for (topic, partition), futures in sent.items():
             with _translated(f"write to {topic}"):
                 for future in futures:
                     if not future.succeeded():
                         future.get(self._timeout_s)
-        return {partition: futures[-1].value.offset + 1 for partition, futures in sent.items()}
+            self._ends[topic, partition] = futures[-1].value.offset + 1
 
     def commit(self) -> None:
         self._abortable = False
