@@ -45,7 +45,7 @@ def test_any_changes_keep_each_rows_pairs_in_order(seed):
             assert rows.pull(vertex, neighbor) == pull
             model[vertex] = {other: p for other, p in (model[vertex] | {neighbor: pull}).items() if p}
         assert [list(rows.pairs(v)) for v in range(len(rows))] == [list(row.items()) for row in model]
-        assert frozen.entries(slice(None)).tobytes() == before
+        assert frozen.entries().tobytes() == before
 
 
 @pytest.mark.parametrize("in_bulk", [False, True])
@@ -57,6 +57,6 @@ def test_a_row_that_keeps_growing_and_shrinking_takes_no_more_room(in_bulk):
         if in_bulk:
             extend(rows, {0: {99: 1}})
         else:
-            rows.append(0, 99, 1)
+            rows.set_pull(0, 99, 1)
         rows.set_pull(0, 99, 0)
     assert len(rows.pool) == PAIR_BYTES * (LEAST_BLOCK + 2 * LEAST_BLOCK)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from corral import algorithms
-from corral.core import clustering, engine, runs
+from corral.core import clustering, engine, runs, stretches
 from corral.core.engine import Engine
 from corral.core.errors import MessageError
 from corral.core.messages import HIGHEST_SCORE, LOWEST_SCORE, Message
@@ -20,6 +20,8 @@ from corral.formats import snapshot
 from corral.formats.sources import open_source
 from corral.stream.file_run import run_file
 from tests.support.model import SCORES
+
+HEIRS = "retired", "heirs", "ordinals"  # a replay prunes them at other times
 
 
 @pytest.fixture(autouse=True)
@@ -33,8 +35,9 @@ def ways(monkeypatch):
         return iter(joins)
 
     monkeypatch.setattr(runs.Run, "join_plain", counted)
-    monkeypatch.setattr(engine, "_LEAST_GRAPH_FOR_RUNS", 0)
-    monkeypatch.setattr(engine, "_SHORTEST_RUN", 2)
+    monkeypatch.setattr(stretches, "_LEAST_GRAPH", 0)
+    monkeypatch.setattr(stretches, "_SHORTEST_RUN", 2)
+    monkeypatch.setattr(stretches, "_LONGEST_RUN", 40)
     return counts
 
 
@@ -56,13 +59,13 @@ def stream(random, count, oddities):
             yield Message(name, {} if op == "delete" else neighbors, op)
 
 
-def state(engine):
+def state(engine, but=()):
     """All of it, except which slot each held pair has."""
     saved, held = snapshot.parse(b"".join(snapshot.capture(engine)), "the snapshot"), engine.graph.held
     frames = {
         name: b"".join(parts)
         for name, parts in saved.frames.items()
-        if name not in ("holders", "absent", "scores", "since")
+        if name not in ("holders", "absent", "scores", "since", *but)
     }
     waiting = {
         absent: [(held.holders[at], held.scores[at], held.since[at]) for at in held.waiting_for(absent)]
@@ -71,7 +74,7 @@ def state(engine):
     grouping = engine.clustering
     members = {cluster: sorted(grouping.members(cluster)) for cluster in grouping.sizes}
     links = {cluster: dict(grouping.links(cluster)) for cluster in grouping.sizes}
-    return frames, waiting, members, links, grouping.size_counts(), engine.relabelled
+    return frames, waiting, members, links, grouping.size_counts()
 
 
 @pytest.mark.parametrize("seeds", [range(20), pytest.param(range(20, 400), marks=pytest.mark.slow)], ids=str)
@@ -80,22 +83,31 @@ def test_the_events_and_the_state_are_the_same(seeds, ways, monkeypatch):
         print("seed", seed)
         random = Random(seed)
         monkeypatch.setattr(clustering, "_KEEP_LINKS_BYTES", random.choice((0, 100, 1000)))
+        monkeypatch.setattr(engine, "_RUNS_SKIPPED", random.choice((0, 0, 2)))
         settings = Settings(
             threshold=random.choice((0.5, 0.75)),
             resolution=random.choice((0.5, 0.1)),
             hold_messages=random.choice((2, 30, 1000)),
             max_event_bytes=random.choice((12, 500_000)),
         )
-        engines = single, bulk = [Engine(settings, algorithms.create) for _ in range(2)]
+        engines = single, bulk, standby = [Engine(settings, algorithms.create) for _ in range(3)]
         single.relabelled, bulk.relabelled = [], []
         left = list(stream(random, 250, random.choice((0, 0.02, 0.1))))
         while left:
             count = random.choice((2, 5, 12, 60))
             some, left = left[:count], left[count:]
-            expected = msgspec.json.encode([single.apply(message) for message in some])
-            assert msgspec.json.encode(bulk.apply_all(some)) == expected
+            results = [single.apply(message) for message in some]
+            assert msgspec.json.encode(bulk.apply_all(some)) == msgspec.json.encode(results)
+            assert bulk.relabelled == single.relabelled
+            standby.replay_all(
+                (message, [(e["type"], e["cluster"], e["vertices"], e.get("absorbed", ())) for e in events])
+                for message, events in zip(some, results, strict=True)
+                if events is not None
+            )
+            standby.algorithm.restore(single.algorithm.state())
             if random.random() < 0.3 or not left:
                 assert state(bulk) == state(single)
+                assert state(standby, but=HEIRS) == state(single, but=HEIRS)
             if random.random() < 0.2:
                 algorithm = random.choice(("greedy", "greedy", "repair"))
                 for either in engines:

@@ -1,5 +1,6 @@
 """Operators' mistakes that need no real broker to show."""
 
+import json
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -99,3 +100,13 @@ def test_a_wrong_flag_is_refused_before_anything_connects(flags, cause, monkeypa
     assert (
         cause in corral("worker", "--brokers", "127.0.0.1:1", "--input-topic", "in", *flags, status=2).stderr
     )
+
+
+def test_a_batch_that_reaches_the_limit_of_held_pairs_rejects_only_what_does_not_fit():
+    plan = Plan("in", chosen={"max_held_pairs": 3})
+    listed = {"a": ["x", "y"], "b": ["a"], "c": ["x", "z"], "d": "bad", "x": ["b"], "e": ["z", "w"]}
+    records = [(None, json.dumps({"id": name, "neighbors": ids}).encode()) for name, ids in listed.items()]
+    worker = MemoryWorker(plan).run(records)
+    assert [json.loads(event)["cause"] for event in worker.events()] == ["a", "b", "x", "e"]
+    letters = worker.cluster.read(plan.dead_letters, 0)
+    assert [json.loads(letter.value)["id"] for letter in letters] == ["c", "d"]

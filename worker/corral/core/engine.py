@@ -1,7 +1,10 @@
 """Messages in, events out: one shard's graph and clustering under one algorithm."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, cast
+from itertools import groupby
+from typing import TYPE_CHECKING, Any, cast
 
 from corral.core.algorithm import ALONE, AlgorithmFactory, Change, Kind
 from corral.core.clustering import Clustering
@@ -13,12 +16,15 @@ from corral.core.heirs import Heirs
 from corral.core.messages import Message
 from corral.core.objective import UNIT, Objective
 from corral.core.settings import Settings
+from corral.core.stretches import stretches
+
+if TYPE_CHECKING:
+    from corral.core.runs import Run
 
 Decision = tuple[EventType, str, list[str], Sequence[str]]
 """The part of an event that `replay` needs: type, cluster, vertices and absorbed."""
 
-_SHORTEST_RUN = 32  # numpy's cost for each call outweighs its gain on fewer messages
-_LEAST_GRAPH_FOR_RUNS = 100_000  # vertices and pairs; with fewer, importing numpy takes longer than it saves
+_RUNS_SKIPPED = 8  # after one that lists its own later vertices, since the next will probably do so too
 
 
 class Engine:
@@ -35,6 +41,7 @@ class Engine:
         self.relabelled: list[str] | None = None
         """Set a list to have it told of every vertex that changes cluster: merges do not name them all."""
         self._factory = factory
+        self._next_try = 0  # of a run, by the clock
         self._id_prefix = cluster_id(shard, 0)[:-1]
 
     def apply(self, message: Message) -> list[Event] | None:
@@ -54,108 +61,42 @@ class Engine:
 
     def apply_all(self, messages: Sequence[Message]) -> list[list[Event] | None]:
         """What `apply` returns for each, but faster. They must be within `room`."""
+        if not self.algorithm.greedy_on_arrivals():
+            return list(map(self.apply, messages))
         results: list[list[Event] | None] = []
-        while (start := len(results)) < len(messages):
-            end = start + self._run_length(messages, start)
-            if end - start < _SHORTEST_RUN or not self._apply_run(messages[start:end], results):
-                results += map(self.apply, messages[start : max(end + 1, start + _SHORTEST_RUN)])
+        for some, may_run in stretches(self.graph, messages):
+            if not (run := may_run and self._enter(some)):
+                results += map(self.apply, some)
+                continue
+            joins, waiting = run.join_plain(), run.waiting()
+            for message, (cluster, size) in zip(some, joins, strict=True):
+                if size:
+                    results.append(self._joined(message.id, cluster, size))
+                else:
+                    vertex, pulls = next(waiting)
+                    results.append(self._place(vertex, message.id, pulls))
         return results
-
-    def _run_length(self, messages: Sequence[Message], start: int) -> int:
-        """How many of the messages from here on can enter as a run."""
-        graph = self.graph
-        large = len(graph.slots) + graph.pair_count >= _LEAST_GRAPH_FOR_RUNS
-        if graph.free or not large or not self.algorithm.greedy_on_arrivals():
-            return 0
-        known, awaited, names = graph.slots, graph.held.awaited, set()
-        for at in range(start, len(messages)):
-            name = messages[at].id
-            if name in known or name in names or name in awaited or messages[at].op == "delete":
-                break
-            names.add(name)
-        return len(names)
-
-    def _apply_run(self, messages: Sequence[Message], results: list[list[Event] | None]) -> bool:
-        from corral.core import runs
-
-        run = runs.enter(self.clustering, messages, self.clock)
-        if run is None:
-            return False
-        self.clock += len(messages) - 1
-        self._tick()
-        joins, waiting = run.join_plain(), run.waiting()
-        for message, (cluster, size) in zip(messages, joins, strict=True):
-            if size:
-                results.append(self._joined(message.id, cluster, size))
-            else:
-                vertex, pulls = next(waiting)
-                results.append(self._place(vertex, message.id, pulls))
-        return True
-
-    def _place(self, vertex: int, name: str, pulls: dict[int, int]) -> list[Event]:
-        clustering, cluster = self.clustering, self.algorithm.choose(vertex, pulls)
-        if cluster is None:
-            clustering.admit(vertex, clustering.fresh(), pulls)
-            self.algorithm.revise(Change(Kind.ARRIVED, vertex, NOWHERE, {}))
-            return self._settle(vertex, name, [])
-        if not isinstance(cluster, int):
-            clustering.unite(vertex, cluster, pulls)
-            return self._settle(vertex, name, [])
-        if cluster != ALONE:
-            return self._joined(name, cluster, clustering.admit(vertex, cluster, pulls))
-        event: Event = {
-            "shard": self.shard,
-            "seq": self.seq,
-            "type": "new_cluster",
-            "cluster": f"{self._id_prefix}{clustering.clusters_born}",
-            "vertices": [name],
-            "size": clustering.admit(vertex, clustering.clusters_born, pulls),
-            "cause": name,
-        }
-        clustering.clusters_born += 1
-        self.seq += 1
-        return [event]
-
-    def _joined(self, name: str, cluster: int, size: int) -> list[Event]:
-        event: Event = {
-            "shard": self.shard,
-            "seq": self.seq,
-            "type": "merge",
-            "cluster": f"{self._id_prefix}{cluster}",
-            "vertices": [name],
-            "absorbed": [],
-            "size": size,
-            "cause": name,
-        }
-        self.seq += 1
-        return [event]
 
     def replay(self, message: Message, decisions: Iterable[Decision]) -> None:
         """Apply an accepted message with the decisions once taken for it; the algorithm is not asked."""
-        graph, clustering, prefix = self.graph, self.clustering, len(self._id_prefix)
-        arrival = None
-        if message.id in graph.slots or message.op == "delete":
+        if message.id in self.graph.slots or message.op == "delete":
             self._edit(message)
+            self._follow(message.id, None, decisions)
         else:
-            arrival = self._arrive(message)
-        for kind, name, vertices, absorbed in decisions:
-            self.seq += 1
-            cluster = int(name[prefix:])
-            clustering.clusters_born = max(clustering.clusters_born, cluster + 1)
-            if arrival is not None:
-                # It needs some label before others move, since they count their pairs with it.
-                direct = vertices == [message.id]
-                clustering.admit(arrival[0], cluster if direct else clustering.fresh(), arrival[1])
-                arrival = None
-            if kind != "remove":
-                for vertex in vertices:
-                    clustering.move(graph.slots[vertex], cluster)
-            for retired in absorbed:
-                clustering.absorb(cluster, int(retired[prefix:]))
-                self.heirs.record(int(retired[prefix:]), cluster)
-        if clustering.origins:
-            clustering.origins.clear()
-            self.heirs.prune()
+            self._follow(message.id, self._arrive(message), decisions)
+
+    def replay_all(self, decided: Iterable[tuple[Message, Sequence[Decision]]]) -> None:
+        """`replay` for each, but faster."""
+        for only_merges, group in groupby(decided, _only_merges):
+            messages, decisions = zip(*group, strict=True)
+            taken = iter(decisions)
+            for some, may_run in stretches(self.graph, messages) if only_merges else [(messages, False)]:
+                if run := may_run and self._enter(some):
+                    for message, arrival in zip(some, run.waiting(), strict=True):
+                        self._follow(message.id, arrival, next(taken))
+                else:
+                    for message in some:
+                        self.replay(message, next(taken))
 
     def reconfigure(self, settings: Settings) -> None:
         """Go on under settings that `Settings.continued` has allowed."""
@@ -201,6 +142,80 @@ class Engine:
         arrival = graph.arrive(message.id, message.neighbors, self.clustering.labels, self.clock)
         self._tick()
         return arrival
+
+    def _enter(self, messages: Sequence[Message]) -> Run | None:
+        from corral.core import runs  # here, because it needs numpy
+
+        if self.clock < self._next_try:
+            return None
+        run = runs.enter(self.clustering, messages, self.clock)
+        if run is None:
+            self._next_try = self.clock + _RUNS_SKIPPED * len(messages)
+        else:
+            self.clock += len(messages) - 1
+            self._tick()
+        return run
+
+    def _place(self, vertex: int, name: str, pulls: dict[int, int]) -> list[Event]:
+        clustering, cluster = self.clustering, self.algorithm.choose(vertex, pulls)
+        if cluster is None:
+            clustering.admit(vertex, clustering.fresh(), pulls)
+            self.algorithm.revise(Change(Kind.ARRIVED, vertex, NOWHERE, {}))
+            return self._settle(vertex, name, [])
+        if not isinstance(cluster, int):
+            clustering.unite(vertex, cluster, pulls)
+            return self._settle(vertex, name, [])
+        if cluster != ALONE:
+            return self._joined(name, cluster, clustering.admit(vertex, cluster, pulls))
+        event: Event = {
+            "shard": self.shard,
+            "seq": self.seq,
+            "type": "new_cluster",
+            "cluster": f"{self._id_prefix}{clustering.clusters_born}",
+            "vertices": [name],
+            "size": clustering.admit(vertex, clustering.clusters_born, pulls),
+            "cause": name,
+        }
+        clustering.clusters_born += 1
+        self.seq += 1
+        return [event]
+
+    def _joined(self, name: str, cluster: int, size: int) -> list[Event]:
+        event: Event = {
+            "shard": self.shard,
+            "seq": self.seq,
+            "type": "merge",
+            "cluster": f"{self._id_prefix}{cluster}",
+            "vertices": [name],
+            "absorbed": [],
+            "size": size,
+            "cause": name,
+        }
+        self.seq += 1
+        return [event]
+
+    def _follow(
+        self, cause: str, arrival: tuple[int, dict[int, int]] | None, decisions: Iterable[Decision]
+    ) -> None:
+        graph, clustering, prefix = self.graph, self.clustering, len(self._id_prefix)
+        for kind, name, vertices, absorbed in decisions:
+            self.seq += 1
+            cluster = int(name[prefix:])
+            clustering.clusters_born = max(clustering.clusters_born, cluster + 1)
+            if arrival is not None:
+                # It needs some label before others move, since they count their pairs with it.
+                direct = vertices == [cause]
+                clustering.admit(arrival[0], cluster if direct else clustering.fresh(), arrival[1])
+                arrival = None
+            if kind != "remove":
+                for vertex in vertices:
+                    clustering.move(graph.slots[vertex], cluster)
+            for retired in absorbed:
+                clustering.absorb(cluster, int(retired[prefix:]))
+                self.heirs.record(int(retired[prefix:]), cluster)
+        if clustering.origins:
+            clustering.origins.clear()
+            self.heirs.prune()
 
     def _edit(self, message: Message) -> Change | None:
         """None if no vertex that has arrived is concerned. The clock tells whether anything was."""
@@ -265,3 +280,13 @@ class Engine:
                 f"neighbors: {growth:,} more would have to be held for ids that have not arrived, "
                 f"over the limit of {limit:,} held pairs (--max-held-pairs)"
             )
+
+
+def _only_merges(decided: tuple[Message, Sequence[Decision]]) -> bool:
+    """Whether all that happened is that the message's vertex was placed, with any clusters that it united."""
+    message, decisions = decided
+    return (
+        len(decisions) == 1
+        and decisions[0][0] in ("merge", "new_cluster")
+        and decisions[0][2] == [message.id]
+    )

@@ -50,9 +50,9 @@ class Graph:
         if held.count and name in held.awaited:
             scores = {**{self.ids[holder]: score for holder, score in held.release(name).items()}, **scores}
 
-        pull_of, repulsion, append = self.objective.pulls, self.objective.repulsion, rows.append
+        pull_of, repulsion = self.objective.pulls, self.objective.repulsion
         pulls: dict[int, int] = {}
-        own_row = []
+        pairs = []
         negative = 0  # counted instead of the positive weight, since fewer pairs have any
         for other, score in scores.items():
             pull = pull_of[score]
@@ -65,16 +65,15 @@ class Graph:
                 if not pull:
                     continue
                 negative += repulsion - pull
-            append(neighbor, vertex, pull)
-            own_row.append(pack_pair(neighbor, pull))
+            pairs.append((neighbor, pull))
             label = labels[neighbor]
             pulls[label] = pulls.get(label, 0) + pull
 
         self.slots[name] = vertex
         self.arrivals += 1
-        if own_row:
-            rows[vertex] = b"".join(own_row)
-            count, total = len(own_row), sum(pulls.values())
+        if pairs:
+            rows.connect(vertex, pairs)
+            count, total = len(pairs), sum(pulls.values())
             self.pair_count += count
             self.total_pull += total
             self.positive_weight += total - repulsion * count + negative

@@ -29,7 +29,7 @@ def pair_arrays(graph: Graph) -> PairArrays:
     from corral.core import row_arrays
 
     rows = row_arrays.view(graph.rows)
-    entries = rows.entries(slice(None)).view("<i4").reshape(-1, 2)
+    entries = rows.entries().view("<i4").reshape(-1, 2)
     left = np.repeat(np.arange(len(rows.degrees), dtype=np.int32), rows.degrees)
     once = left < entries[:, 0]
     return PairArrays(left[once], entries[once, 0], entries[once, 1].astype(np.int64))

@@ -18,9 +18,9 @@ class Columns(NamedTuple):
     starts: Integers
     degrees: Integers
 
-    def entries(self, vertices: slice) -> Integers:
-        """Their rows, end to end."""
-        return self.pool[_spans(self.starts[vertices], self.degrees[vertices])]
+    def entries(self) -> Integers:
+        """All the rows, end to end."""
+        return self.pool[_spans(self.starts, self.degrees)]
 
 
 def view(rows: Rows) -> Columns:

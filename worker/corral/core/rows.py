@@ -8,6 +8,7 @@ row, numpy can work on many at once: see `corral.core.row_arrays`.
 import struct
 from array import array
 from collections.abc import Iterator
+from itertools import starmap
 
 PAIR_BYTES = 8
 LEAST_BLOCK = 8
@@ -37,8 +38,8 @@ class Rows:
         self.pool[start : start + len(row)] = row
 
     def add_empty(self, count: int) -> None:
-        self.starts.frombytes(bytes(8 * count))
-        self.degrees.frombytes(bytes(4 * count))
+        self.starts.frombytes(b"\0" * 8 * count)
+        self.degrees.frombytes(b"\0" * 4 * count)
 
     def pairs(self, vertex: int) -> Iterator[tuple[int, int]]:
         """Each neighbour of a vertex, and the pair's pull, which is never zero."""
@@ -51,13 +52,17 @@ class Rows:
             [pool[PAIR_BYTES * starts[v] : PAIR_BYTES * (starts[v] + degrees[v])] for v in vertices]
         )
 
-    def append(self, vertex: int, neighbor: int, pull: int) -> None:
-        degree = self.degrees[vertex]
-        if degree in _FULL:
-            self._resize(vertex, degree + 1)
-        else:
-            self.degrees[vertex] = degree + 1
-        _pack_into(self.pool, PAIR_BYTES * (self.starts[vertex] + degree), neighbor, pull)
+    def connect(self, vertex: int, pairs: list[tuple[int, int]]) -> None:
+        """Give these pairs to a vertex that has none: as its row, and at the end of each neighbour's."""
+        pool, starts, degrees = self.pool, self.starts, self.degrees
+        self[vertex] = b"".join(starmap(pack_pair, pairs))
+        for neighbor, pull in pairs:
+            degree = degrees[neighbor]
+            if degree in _FULL:
+                self._resize(neighbor, degree + 1)
+            else:
+                degrees[neighbor] = degree + 1
+            _pack_into(pool, PAIR_BYTES * (starts[neighbor] + degree), vertex, pull)
 
     def pull(self, vertex: int, neighbor: int) -> int:
         at = self._find(vertex, neighbor)
@@ -65,18 +70,18 @@ class Rows:
 
     def set_pull(self, vertex: int, neighbor: int, pull: int) -> int:
         """Zero removes the entry. Returns the pull that it had."""
-        pool, at = self.pool, self._find(vertex, neighbor)
+        pool, at, degree = self.pool, self._find(vertex, neighbor), self.degrees[vertex]
         if at < 0:
             if pull:
-                self.append(vertex, neighbor, pull)
+                _pack_into(pool, self._resize(vertex, degree + 1) + PAIR_BYTES * degree, neighbor, pull)
             return 0
         old: int = _PAIR.unpack_from(pool, at)[1]
         if pull:
             _pack_into(pool, at, neighbor, pull)
         else:
-            end = PAIR_BYTES * (self.starts[vertex] + self.degrees[vertex])
+            end = PAIR_BYTES * (self.starts[vertex] + degree)
             pool[at : end - PAIR_BYTES] = pool[at + PAIR_BYTES : end]
-            self._resize(vertex, self.degrees[vertex] - 1)
+            self._resize(vertex, degree - 1)
         return old
 
     def grow_pool(self, pairs: int) -> int:

@@ -8,6 +8,7 @@ several, all in one transaction. The magic and the version keep their places in 
 
 import struct
 from collections.abc import Iterator, Mapping
+from itertools import accumulate, pairwise
 from typing import Any
 
 import msgpack
@@ -108,10 +109,8 @@ def replay(entry: Entry, engine: Engine | None, shard: int) -> Engine:
             engine.reconfigure(settings)
         if engine is None:
             raise ValueError("the first batch has no settings")
-        at = 0
-        for message, count in zip(entry.messages, entry.event_counts, strict=True):
-            engine.replay(message, entry.decisions[at : at + count])
-            at += count
+        spans = pairwise(accumulate(entry.event_counts, initial=0))
+        engine.replay_all(zip(entry.messages, (entry.decisions[at:end] for at, end in spans), strict=True))
     except (ArithmeticError, LookupError, TypeError, ValueError) as error:
         raise DamagedJournal(f"does not fit the state before it ({type(error).__name__})") from None
     if (engine.seq, str(engine.clustering.cost)) != (entry.seq, entry.cost):

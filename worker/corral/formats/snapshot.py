@@ -219,10 +219,14 @@ def _frames(
     for name, ids in names.items():
         for start in range(0, len(ids), _VERTICES_PER_FRAME):
             yield name, msgpack.packb(ids[start : start + _VERTICES_PER_FRAME])
-    for start in range(0, len(rows.degrees), _VERTICES_PER_FRAME):
+    pool = rows.pool.data
+    lengths = np.multiply(rows.degrees, PAIR_BYTES, dtype=np.int64).astype("<i8", copy=False)
+    for start in range(0, len(lengths), _VERTICES_PER_FRAME):
         some = slice(start, start + _VERTICES_PER_FRAME)
-        yield "rowbytes", (PAIR_BYTES * rows.degrees[some].astype(np.int64)).astype("<i8").tobytes()
-        yield "rows", rows.entries(some).tobytes()
+        yield "rowbytes", lengths[some].tobytes()
+        # Not with numpy, whose every step would give up the interpreter and wait for the stream to return it.
+        spans = zip(rows.starts[some].tolist(), rows.degrees[some].tolist(), strict=True)
+        yield "rows", b"".join([pool[at : at + degree] for at, degree in spans])
 
 
 def _framed(frames: Iterator[tuple[str, bytes]]) -> Iterator[bytes]:
