@@ -2,7 +2,7 @@
 
 copy_loop.py CLIENT BROKERS GROUP INPUT OUTPUT
 
-A batch is whatever has arrived, within the worker's bounds, and the clients have the worker's settings.
+A batch is whatever has arrived, within the worker's bounds, and the clients have the worker's batch size.
 """
 
 import sys

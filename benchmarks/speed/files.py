@@ -21,7 +21,7 @@ def measure(bench):
     rounds = 5 if bench.shrink == 1 else 1
     _race(bench, single, 0.5, 1, 1)  # compiles the bytecode
     runs = {"start-up": _race(bench, single, 0.5, rounds, rounds)}
-    runs["planted"] = _race(bench, bench.planted(MILLION), 0.5, rounds, 1)
+    runs["planted"] = _race(bench, bench.planted(MILLION), 0.5, rounds, min(3, rounds))
     for name, threshold in THRESHOLDS.items() if bench.data else ():
         repair_rounds = min(3, rounds) if name == "historical50k" else 1
         runs[name] = _race(bench, bench.data / f"{name}.jsonl.gz", threshold, rounds, repair_rounds)

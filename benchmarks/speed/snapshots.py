@@ -59,6 +59,7 @@ def timed(work):
 def build(state, stream):
     """Then take snapshots as the worker does, while arrivals go on, and note the longest gap between two."""
     from corral import algorithms
+    from corral.cli.heap import large_heap
     from corral.core.engine import Engine
     from corral.core.messages import Message
     from corral.core.settings import Limits, Settings
@@ -66,10 +67,9 @@ def build(state, stream):
     from corral.formats.sources import open_source
     from corral.formats.store import Entry, open_store
     from corral.stream.file_run import run_file
-    from corral.stream.huge_pages import huge_pages
 
     engine = Engine(Settings(), algorithms.create)
-    with huge_pages(), open_source(stream, Limits()) as source:
+    with large_heap(), open_source(stream, Limits()) as source:
         _, times = timed(lambda: run_file(engine, source, None, None, lambda *_: None))
     saved.save(open_store(state), engine)
 

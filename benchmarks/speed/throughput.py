@@ -7,7 +7,7 @@ Every program is watched from outside and in the same way: by its group's commit
 import subprocess
 import sys
 import time
-from statistics import quantiles
+from statistics import median, quantiles
 from typing import NamedTuple
 
 from benchmarks.speed.bench import CACHE, MIB, MILLION, PEERS
@@ -17,6 +17,7 @@ from benchmarks.speed.report import Findings, Target, table
 QUIX = "quixstreams==3.28.1"
 BACKLOG = "backlog"
 PACED_MESSAGES = 200_000
+PACED_ROUNDS = 5
 WARM_UP_SHARE = 0.1  # of a paced run, left out of its delays
 
 
@@ -49,13 +50,21 @@ def measure(bench):
             rates[entrant], cells = _top_rate(broker, app, command(*entrant, app, BACKLOG), total)
             rate_rows.append([*entrant, *cells])
 
-        lines, slowest = bench.planted(PACED_MESSAGES).read_bytes().splitlines(), {}
-        for at, (program, client) in enumerate(entrants):
-            app, rate = f"paced{at}", rates["corral", client] / 2
-            cuts = quantiles(_delays_s(broker, app, command(program, client, app, app), lines, rate), n=100)
-            slowest[program, client] = cuts[98]
-            delay_rows.append([program, client, f"{rate:,.0f}", *(f"{1000 * cuts[p]:.0f}" for p in (49, 98))])
+        lines = bench.planted(PACED_MESSAGES).read_bytes().splitlines()
+        cuts_ms = {entrant: [] for entrant in entrants}
+        for at, entrant in enumerate(entrants * (PACED_ROUNDS if bench.shrink == 1 else 1)):
+            app, rate = f"paced{at}", rates["corral", entrant[1]] / 2
+            cuts = quantiles(_delays_s(broker, app, command(*entrant, app, app), lines, rate), n=100)
+            cuts_ms[entrant].append((1000 * cuts[49], 1000 * cuts[98]))
 
+    slowest = {}
+    for (program, client), turns in cuts_ms.items():
+        middles, tails = zip(*turns, strict=True)
+        slowest[program, client] = median(tails)
+        tail = f"{median(tails):.0f} ({min(tails):.0f} to {max(tails):.0f})"
+        delay_rows.append(
+            [program, client, f"{rates['corral', client] / 2:,.0f}", f"{median(middles):.0f}", tail]
+        )
     for client, peer, bound in ("confluent", "(b)", 4), ("kafka-python", "(c)", 0.65):
         ratio = rates["corral", client] / rates[peer, client]
         targets.append(Target(f"worker on {client} against {peer}: rate", ratio, bound, at_least=True))

@@ -47,6 +47,7 @@ def cluster(
     MessagePack). It may be gzipped, or - for standard input.
     """
     from corral import algorithms
+    from corral.cli.heap import large_heap
     from corral.core.engine import Engine
     from corral.core.recount import cut_share
     from corral.formats import outputs
@@ -54,13 +55,12 @@ def cluster(
     from corral.formats.sources import open_source
     from corral.formats.store import open_store
     from corral.stream.file_run import run_file
-    from corral.stream.huge_pages import huge_pages
 
     wanted = {name: path for name, path in paths.items() if path is not None}
     outputs.refuse_clashes({"INPUT": input, "--vertices": reading.vertices}, wanted)
     write_clusters = cluster_writer(wanted.get("clusters", "-"), clusters_format, raw_ids)
     store = None if state is None else open_store(state)
-    with huge_pages(), ExitStack() as whole_run:
+    with large_heap(), ExitStack() as whole_run:
         engine = None
         if store is not None:
             from corral.formats import saved  # which needs numpy, unlike the rest

@@ -1,6 +1,5 @@
 """`corral worker`."""
 
-import gc
 import logging
 import os
 import signal
@@ -17,9 +16,6 @@ from corral.core.errors import SettingsError
 from corral.stream.plan import Plan
 
 log = logging.getLogger(__name__)
-
-# A batch keeps tens of thousands of small objects alive, which the default of 700 would walk again and again.
-_ALLOCATIONS_PER_COLLECTION = 100_000
 
 
 @click.command()
@@ -90,12 +86,12 @@ def worker(
     for number in signal.SIGTERM, signal.SIGINT:
         signal.signal(number, stop)
 
+    from corral.cli.heap import large_heap
     from corral.formats import outputs
     from corral.formats.store import open_store
     from corral.serve.health import serve_health
     from corral.stream import clients
     from corral.stream.clients import properties
-    from corral.stream.huge_pages import huge_pages
     from corral.stream.worker import Worker
 
     config = properties.load(kafka_config, brokers, reader_group=asked["app_id"])
@@ -109,8 +105,7 @@ def worker(
     if store is None:
         log.info("there is no --state, so every start reads the whole journal")
 
-    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
-    with huge_pages(), ExitStack() as stack:
+    with large_heap(), ExitStack() as stack:
         summary_file = stack.enter_context(outputs.open_output(summary)) if summary else None
         broker = stack.enter_context(closing(clients.connect(client, config)))
         running = Worker(broker, plan, store, asked_to_stop=lambda: bool(stops))

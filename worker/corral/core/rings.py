@@ -40,8 +40,10 @@ class Rings(Generic[Key]):
         """Add one slot to each of these distinct rings, which are not empty."""
         import numpy as np  # here, because importing it takes longer than clustering a small file
 
+        from corral.core.gather import gather
+
         after, before = np.frombuffer(self.after, np.int32), np.frombuffer(self.before, np.int32)
-        first = np.fromiter(map(self.first.__getitem__, keys), np.int64, len(keys))
+        first = gather(self.first, keys, -1)
         last = before[first]
         after[slots], before[slots] = first, last
         after[last] = before[first] = slots

@@ -11,7 +11,7 @@ step for all. The others are left to the algorithm, in order.
 
 from array import array
 from collections.abc import Iterator, Sequence
-from itertools import chain, repeat
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from corral.core import row_arrays
 from corral.core.clustering import Clustering
+from corral.core.gather import gather
 from corral.core.graph import NOWHERE
 from corral.core.messages import Message
 from corral.core.row_arrays import Integers
@@ -39,24 +40,25 @@ class Run:
         self._clustering, self._vertices = clustering, vertices
         labels = np.frombuffer(clustering.labels, np.int64)[pairs.neighbors]
         labels = np.where(labels == NOWHERE, ~pairs.neighbors, labels)  # one of the run stands for itself
-        order = np.lexsort([labels, pairs.places])
-        labels = labels[order]
-        starts = np.flatnonzero(_differs(pairs.places) | _differs(labels))
+        keys = pairs.places * (vertices.stop + clustering.clusters_born) + labels  # a range for each place
+        order = np.argsort(keys)
+        starts = np.flatnonzero(_differs(keys[order]))
         sums = np.add.reduceat(pairs.pulls[order], starts)
         self._bundles = Pairs(pairs.places[starts], pairs.neighbors[order[starts]], sums)
-        self._clusters = labels[starts]  # of the bundles
+        self._clusters = labels[order[starts]]  # of the bundles
         self._waiting = np.ones(len(vertices), np.bool_)
 
     def join_plain(self) -> Iterator[tuple[int, int]]:
         """Make the plain joins. Returns each vertex's cluster and its new size, which is 0 if it waits."""
         clustering, clusters, count = self._clustering, self._clusters, len(self._vertices)
         places, _, pulls = self._bundles
-        sizes = np.fromiter(map(clustering.sizes.get, clusters.tolist(), repeat(0)), np.int64, len(clusters))
+        sizes, known = np.zeros(len(clusters), np.int64), clusters >= 0
+        sizes[known] = gather(clustering.sizes, clusters[known].tolist(), 0)
         gains = pulls > clustering.repulsion * sizes
         contested = np.ones(len(clusters), np.bool_)
         contested[np.unique(clusters, return_index=True)[1]] = False
         self._waiting = np.bincount(places[gains], minlength=count) != 1
-        self._waiting[places[contested | (clusters < 0)]] = True
+        self._waiting[places[contested | ~known]] = True
 
         plain = ~self._waiting[places]
         joins, crossings = np.flatnonzero(plain & gains), np.flatnonzero(plain & ~gains)
@@ -89,12 +91,11 @@ def enter(clustering: Clustering, messages: Sequence[Message], now: int) -> Run 
     graph, count = clustering.graph, len(messages)
     vertices = range(len(graph.ids), len(graph.ids) + count)
     names, listed = [message.id for message in messages], [message.neighbors for message in messages]
-    graph.slots.update(zip(names, vertices, strict=True))
     others = list(chain.from_iterable(listed))
-    neighbors = np.fromiter(map(graph.slots.get, others, repeat(NOWHERE)), np.int64, len(others))
     scores = np.fromiter(chain.from_iterable(map(dict.values, listed)), np.float64, len(others))
-    pulls = graph.objective.pull_array(scores)
     places = np.repeat(np.arange(count), np.fromiter(map(len, listed), np.int64, count))
+    graph.slots.update(zip(names, vertices, strict=True))
+    neighbors, pulls = gather(graph.slots, others, NOWHERE), graph.objective.pull_array(scores)
     owners = vertices.start + places
     real = (pulls > 0) & (neighbors != owners)
     if (real & (neighbors > owners)).any():
