@@ -36,8 +36,9 @@ def ways(monkeypatch):
 
     monkeypatch.setattr(runs.Run, "join_plain", counted)
     monkeypatch.setattr(stretches, "_LEAST_GRAPH", 0)
-    monkeypatch.setattr(stretches, "_SHORTEST_RUN", 2)
-    monkeypatch.setattr(stretches, "_LONGEST_RUN", 40)
+    monkeypatch.setattr(stretches, "_SMALLEST_RUN", 3)
+    monkeypatch.setattr(stretches, "_MESSAGES_BETWEEN_TRIES", 1)
+    monkeypatch.setattr(stretches, "LARGEST_RUN", 150)
     return counts
 
 

@@ -40,7 +40,8 @@ class Run:
         self._clustering, self._vertices = clustering, vertices
         labels = np.frombuffer(clustering.labels, np.int64)[pairs.neighbors]
         labels = np.where(labels == NOWHERE, ~pairs.neighbors, labels)  # one of the run stands for itself
-        keys = pairs.places * (vertices.stop + clustering.clusters_born) + labels  # a range for each place
+        # Labels lie between -vertices.stop and clusters_born, so this orders by place and then by label.
+        keys = pairs.places * (vertices.stop + clustering.clusters_born) + labels
         order = np.argsort(keys)
         starts = np.flatnonzero(_differs(keys[order]))
         sums = np.add.reduceat(pairs.pulls[order], starts)
@@ -55,7 +56,7 @@ class Run:
         sizes, known = np.zeros(len(clusters), np.int64), clusters >= 0
         sizes[known] = gather(clustering.sizes, clusters[known].tolist(), 0)
         gains = pulls > clustering.repulsion * sizes
-        contested = np.ones(len(clusters), np.bool_)
+        contested = np.ones(len(clusters), np.bool_)  # an earlier bundle has the same cluster
         contested[np.unique(clusters, return_index=True)[1]] = False
         self._waiting = np.bincount(places[gains], minlength=count) != 1
         self._waiting[places[contested | ~known]] = True

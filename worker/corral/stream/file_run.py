@@ -11,11 +11,10 @@ from corral.core.engine import Engine
 from corral.core.errors import CorralError, MessageError
 from corral.core.events import Event
 from corral.core.messages import Message
+from corral.core.stretches import LARGEST_RUN
 from corral.core.tally import Tally
 from corral.formats.dead_letters import dead_letter_line
 from corral.formats.sources import Source
-
-_STEP = 12_000  # messages and pairs that are applied together; many more would not stay in the cache
 
 
 def run_file(
@@ -57,7 +56,7 @@ def run_file(
             dead_letters.write(dead_letter_line(source, error))
             tally.rejected += 1
         progress(count, source.progress())
-        room = 0 if live else min(_STEP, engine.room)
+        room = 0 if live else min(LARGEST_RUN, engine.room)
     write(engine.apply_all(waiting))
     progress(count, source.progress())
     tally.messages, tally.events = count, engine.seq - first_seq
