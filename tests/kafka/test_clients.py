@@ -101,8 +101,8 @@ def test_flush_reports_a_failed_send(bench):
         bench.write(bench.writer(), b"x" * 3000)
 
 
-@pytest.mark.parametrize("wait_s", [0, 0.5])
-def test_a_refused_send_is_named_although_others_and_the_offsets_fail_with_it(bench, wait_s):
+@pytest.mark.parametrize(("wait_s", "later"), [(0, 1), (1, 0), (1, 1)])
+def test_a_refused_send_is_named_although_what_follows_fails_with_it(bench, wait_s, later):
     bench.create(2, {"max.message.bytes": "2000"})
     writer = bench.writer()
     writer.begin()
@@ -110,6 +110,7 @@ def test_a_refused_send_is_named_although_others_and_the_offsets_fail_with_it(be
         writer.send(bench.name, 0, [(b"k", b"fine")] * 300)
         writer.send(bench.name, 1, [(b"k", b"fine"), (b"k", b"x" * 3000), (b"k", b"fine")])
         time.sleep(wait_s)
+        writer.send(bench.name, 0, [(b"k", b"fine")] * later)
         writer.send_offsets(bench.name, bench.name, {0: 1})
         writer.flush()
 

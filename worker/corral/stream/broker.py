@@ -55,7 +55,10 @@ class Reader(ABC):
 
 
 class Writer(ABC):
-    """After any error a writer is only good for closing. No call blocks for ever."""
+    """After any error a writer is only good for closing. No call blocks for ever.
+
+    Sends are under way until `flush`. A later send, or the offsets, failing because one did raise its error.
+    """
 
     @abstractmethod
     def begin(self) -> None: ...
@@ -67,10 +70,7 @@ class Writer(ABC):
 
     @abstractmethod
     def send_offsets(self, group: str, topic: str, positions: Mapping[int, int]) -> None:
-        """With no member or generation, so that no rebalance can fail the transaction.
-
-        Sends may still be under way. If this fails because one of them did, it raises that one's error.
-        """
+        """With no member or generation, so that no rebalance can fail the transaction."""
 
     @abstractmethod
     def flush(self) -> dict[tuple[str, int], int]:

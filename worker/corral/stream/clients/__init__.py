@@ -1,4 +1,4 @@
-"""The Kafka clients. A new one is a file with a `connect`, and a line in `_MODULES`."""
+"""The Kafka clients. A new one is a module with a `connect`, and a line in `_MODULES`."""
 
 from __future__ import annotations
 

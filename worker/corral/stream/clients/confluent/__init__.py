@@ -3,66 +3,23 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
-from functools import partial
 from typing import Any
 
-from corral.core.extras import require
 from corral.stream import broker
-from corral.stream.broker import (
-    BrokerError,
-    End,
-    Headers,
-    Member,
-    Outgoing,
-    OutOfRange,
-    Record,
-    Refused,
-    Topic,
-)
+from corral.stream.broker import BrokerError, End, Member, Record, Refused, Topic
 from corral.stream.clients.config import CONNECT_TIMEOUT_S, ClientConfig
-from corral.stream.clients.watchdog import tidy, within
-
-kafka = require("confluent_kafka", "confluent", "--client confluent")
-admin = require("confluent_kafka.admin", "confluent", "--client confluent")
-Code, TopicPartition = kafka.KafkaError, kafka.TopicPartition
-
-_LAST_REPORTS_S = 1
-_REFUSALS = {
-    Code.CLUSTER_AUTHORIZATION_FAILED,
-    Code.FENCED_INSTANCE_ID,
-    Code.GROUP_AUTHORIZATION_FAILED,
-    Code.INVALID_RECORD,
-    Code.INVALID_SESSION_TIMEOUT,
-    Code.MSG_SIZE_TOO_LARGE,
-    Code.POLICY_VIOLATION,
-    Code.RECORD_LIST_TOO_LARGE,
-    Code.TOPIC_AUTHORIZATION_FAILED,
-    Code.TOPIC_EXCEPTION,
-    Code.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
-    Code._BAD_COMPRESSION,
-}
-
-
-def _failure(action: str, error: Any) -> BrokerError:
-    kinds = dict.fromkeys(_REFUSALS, Refused) | {Code._AUTO_OFFSET_RESET: OutOfRange}
-    return kinds.get(error.code(), BrokerError)(f"could not {action}: {error.str()}")
-
-
-@contextmanager
-def _translated(action: str) -> Iterator[None]:
-    try:
-        yield
-    except kafka.KafkaException as error:
-        raise _failure(action, error.args[0]) from None
-    except SystemError as error:  # the client runs callbacks with a fatal error pending, as when it is fenced
-        cause = error.__cause__
-        while isinstance(cause, SystemError):
-            cause = cause.__cause__
-        if isinstance(cause, kafka.KafkaException):
-            raise _failure(action, cause.args[0]) from None
-        raise BrokerError(f"could not {action}: {cause or error}") from None
+from corral.stream.clients.confluent.library import (
+    Code,
+    TopicPartition,
+    admin,
+    as_broker_error,
+    kafka,
+    translated,
+)
+from corral.stream.clients.confluent.writer import Writer
+from corral.stream.clients.watchdog import tidy
 
 
 def _only(futures: Mapping[Any, Any]) -> Any:
@@ -77,101 +34,23 @@ class _Reader(broker.Reader):
         consumer.assign([TopicPartition(topic, partition, at) for partition, at in positions.items()])
 
     def poll(self, most: int, timeout_s: float) -> list[Record]:
-        with _translated(self._action):
+        with translated(self._action):
             polled = self._consumer.consume(most, 0)
             if not polled and timeout_s:  # `consume` would wait for all of `most`
                 polled = self._consumer.consume(1, timeout_s)
                 polled += self._consumer.consume(most - 1, 0) if polled and most > 1 else []
         for message in polled:
             if message.error():
-                raise _failure(self._action, message.error())
+                raise as_broker_error(self._action, message.error())
         return [(m.key(), m.value(), m.partition(), m.offset(), m.timestamp()[1]) for m in polled]
 
     def positions(self) -> dict[int, int]:
-        with _translated(self._action):
+        with translated(self._action):
             found = self._consumer.position([TopicPartition(self._topic, p) for p in self._positions])
         return {at.partition: max(at.offset, self._positions[at.partition]) for at in found}
 
     def close(self) -> None:
         tidy(self._consumer.close)
-
-
-class _Writer(broker.Writer):
-    def __init__(self, producer: Any, timeout_s: float) -> None:
-        self._producer, self._timeout_s = producer, timeout_s
-        # For each partition, the latest message that was reported with each error, or with None.
-        self._reports: dict[tuple[str, int], dict[Any, Any]] = {}
-        self._abortable = False
-
-    def call(self, action: str, method: Callable[..., None], *arguments: Any) -> None:
-        with _translated(action):  # the client's own timeouts do not always hold
-            within(self._timeout_s + 1, action, partial(method, *arguments, self._timeout_s))
-
-    def begin(self) -> None:
-        with _translated("begin a transaction"):
-            self._producer.begin_transaction()
-        self._abortable = True
-
-    def send(
-        self, topic: str, partition: int, records: Iterable[Outgoing], headers: Headers | None = None
-    ) -> None:
-        produce = partial(self._producer.produce, headers=headers) if headers else self._producer.produce
-        report = self._reports.setdefault((topic, partition), {}).__setitem__  # no Python runs for a record
-        with _translated(f"write to {topic}"):
-            for key, value in records:
-                produce(topic, value, key, partition, report)
-
-    def send_offsets(self, group: str, topic: str, positions: Mapping[int, int]) -> None:
-        offsets = [TopicPartition(topic, partition, at) for partition, at in positions.items()]
-        send = self._producer.send_offsets_to_transaction
-        try:
-            self.call(f"commit offsets for the group {group}", send, offsets, _no_member(group))
-        except BrokerError:
-            self._await_reports(_LAST_REPORTS_S)
-            raise
-
-    def flush(self) -> dict[tuple[str, int], int]:
-        if self._await_reports(self._timeout_s):
-            raise BrokerError(f"could not write: no answer in {self._timeout_s:g} seconds")
-        reports, self._reports = self._reports, {}
-        return {partition: latest[None].offset() + 1 for partition, latest in reports.items() if latest}
-
-    def _await_reports(self, timeout_s: float) -> int:
-        """Raise if a send failed. Returns how many are still under way."""
-        with _translated("write"):
-            unsent: int = self._producer.flush(timeout_s)
-        failures = [
-            _failure(f"write to {topic}", error)
-            for (topic, _), errors in self._reports.items()
-            for error in errors
-            if error is not None
-        ]
-        if failures:  # one failure fails other sends too, so a refusal among them is the cause
-            raise next((failure for failure in failures if isinstance(failure, Refused)), failures[0])
-        return unsent
-
-    def commit(self) -> None:
-        self._abortable = False
-        self.call("commit", self._producer.commit_transaction)
-
-    def close(self) -> None:
-        producer, self._producer = self._producer, None  # it is destroyed with its last reference
-        if self._abortable:
-            tidy(partial(producer.abort_transaction, 2))
-        tidy(producer.purge)
-        tidy(partial(producer.poll, 0))
-
-
-_group_metadata: dict[str, bytes] = {}
-
-
-def _no_member(group: str) -> bytes:
-    """A group's metadata as one who has not joined sees it. Only a consumer can make that."""
-    if group not in _group_metadata:
-        consumer = kafka.Consumer({"group.id": group, "log_level": 0})  # it has no broker to talk to
-        _group_metadata[group] = consumer.consumer_group_metadata()
-        consumer.close()
-    return _group_metadata[group]
 
 
 class _Membership(broker.Membership):
@@ -200,7 +79,7 @@ class _Membership(broker.Membership):
             except kafka.KafkaException as raised:
                 error = raised.args[0]
             if error:
-                failure = _failure("stay in the owners' group", error)
+                failure = as_broker_error("stay in the owners' group", error)
                 if error.fatal() or error.code() == Code._FATAL:
                     failure = Refused(str(failure))
                 if isinstance(failure, Refused):
@@ -219,7 +98,7 @@ class _Broker(broker.Broker):
         self._config = config
         self._cause = "no answer"
         self._common = _properties(config) | {"logger": logging.getLogger("kafka"), "error_cb": self._note}
-        with _translated("set up the client"):
+        with translated("set up the client"):
             self._admin = admin.AdminClient(self._common)
 
     def _note(self, error: Any) -> None:
@@ -236,7 +115,7 @@ class _Broker(broker.Broker):
             if isinstance(error, TimeoutError) or error.args[0].code() in (Code._TIMED_OUT, Code._TRANSPORT):
                 failure = BrokerError(self._config.unreachable(self._cause))
             else:
-                failure = _failure(action, error.args[0])
+                failure = as_broker_error(action, error.args[0])
             # After an outage it can keep a stale leader, or wait for a group's coordinator, for ever.
             if client is self._admin and not isinstance(failure, Refused):
                 self._admin = admin.AdminClient(self._common)
@@ -290,7 +169,7 @@ class _Broker(broker.Broker):
         if not asked:
             return {}
         options = {"group.id": group, "isolation.level": "read_uncommitted"}  # or it waits for transactions
-        with _translated(f"read the group {group}"), closing(self._consumer(options)) as consumer:
+        with translated(f"read the group {group}"), closing(self._consumer(options)) as consumer:
             offsets = consumer.committed(asked, CONNECT_TIMEOUT_S)
         return {at.partition: at.offset for at in offsets if at.offset >= 0}
 
@@ -345,7 +224,7 @@ class _Broker(broker.Broker):
         if transactional_id is not None:
             options |= {"transactional.id": transactional_id, "transaction.timeout.ms": int(2000 * timeout_s)}
         producer = kafka.Producer(self._common | options)
-        writer = _Writer(producer, timeout_s)
+        writer = Writer(producer, timeout_s)
         if transactional_id is not None:
             writer.call(f"take over the id {transactional_id}", producer.init_transactions)
         return writer

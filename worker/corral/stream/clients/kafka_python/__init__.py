@@ -7,68 +7,28 @@ import logging
 import threading
 import time
 import uuid
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import kafka
-from kafka import OffsetAndMetadata, OffsetSpec, TopicPartition, errors
+from kafka import OffsetSpec, TopicPartition, errors
 from kafka.admin import ConfigResource
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
 from kafka.net.compat import KafkaNetClient
 from kafka.net.sasl.oauth import AbstractTokenProvider
 
 from corral.stream import broker
-from corral.stream.broker import (
-    BrokerError,
-    End,
-    Headers,
-    Member,
-    Outgoing,
-    OutOfRange,
-    Record,
-    Refused,
-    Topic,
-)
+from corral.stream.broker import BrokerError, End, Member, Record, Refused, Topic
 from corral.stream.clients.config import CONNECT_TIMEOUT_S, ClientConfig
+from corral.stream.clients.kafka_python.library import call_within, translated
+from corral.stream.clients.kafka_python.writer import Writer
 from corral.stream.clients.oauth import Tokens
-from corral.stream.clients.watchdog import tidy, within
+from corral.stream.clients.watchdog import tidy
 
-_REFUSALS = (
-    errors.AuthorizationError,
-    errors.FencedInstanceIdError,
-    errors.InvalidRecordError,
-    errors.InvalidSessionTimeoutError,
-    errors.InvalidTopicError,
-    errors.MessageSizeTooLargeError,
-    errors.PolicyViolationError,
-    errors.RecordListTooLargeError,
-    errors.UnsupportedCodecError,
-)
 _TIMEOUTS = (errors.KafkaTimeoutError, errors.RequestTimedOutError)
 # The client discards a join that ends between two polls, and with short ones can go on rejoining for ever.
 _JOIN_POLL_MS = 60_000
-
-
-@contextmanager
-def _translated(action: str) -> Iterator[None]:
-    try:
-        yield
-    except (errors.OffsetOutOfRangeError, errors.LogTruncationError) as error:
-        raise OutOfRange(f"could not {action}: {error}") from None
-    except (errors.KafkaError, OSError) as error:
-        kind = Refused if isinstance(error, _REFUSALS) else BrokerError
-        raise kind(f"could not {action}: {str(error)[:300]}") from None
-    except BrokerError:
-        raise
-    except Exception as error:  # its threads race when a connection or an epoch is lost; a restore is safe
-        raise BrokerError(f"could not {action}: the client raised {error!r:.300}") from None
-
-
-def _call(timeout_s: float, action: str, call: Callable[[], Any]) -> Any:
-    with _translated(action):
-        return within(timeout_s, action, call)
 
 
 class _LastFailure(logging.Handler):
@@ -109,89 +69,18 @@ class _Reader(broker.Reader):
             consumer.seek(partition, offset)
 
     def poll(self, most: int, timeout_s: float) -> list[Record]:
-        with _translated(self._action):
+        with translated(self._action):
             polled = self._consumer.poll(timeout_s * 1000, most)
         return [
             (r.key, r.value, r.partition, r.offset, r.timestamp) for some in polled.values() for r in some
         ]
 
     def positions(self) -> dict[int, int]:
-        with _translated(self._action):
+        with translated(self._action):
             return {at.partition: self._consumer.position(at, 0) for at in self._positions}
 
     def close(self) -> None:
         tidy(self._consumer.close)
-
-
-class _Writer(broker.Writer):
-    def __init__(self, producer: Any, timeout_s: float) -> None:
-        self._producer, self._timeout_s = producer, timeout_s
-        self._sent: dict[tuple[str, int], list[Any]] = {}
-        self._ends: dict[tuple[str, int], int] = {}
-        self._abortable = False
-
-    def begin(self) -> None:
-        with _translated("begin a transaction"):
-            self._producer.begin_transaction()
-        self._abortable = True
-
-    def send(
-        self, topic: str, partition: int, records: Iterable[Outgoing], headers: Headers | None = None
-    ) -> None:
-        """The producer's `send` repeats its checks for every record, which is most of its cost. So only the
-        first record of each wire batch goes through it, and the rest join that batch directly."""
-        accumulator, at, headers = (
-            self._producer._accumulator,
-            TopicPartition(topic, partition),
-            headers or [],
-        )
-        records = iter(records)
-        record = next(records, None)
-        while record is not None:
-            futures = self._sent.setdefault((topic, partition), [])
-            with _translated(f"write to {topic}"):
-                futures.append(self._producer.send(topic, record[1], record[0], headers, partition))
-            with accumulator._tp_lock(at):
-                waiting, now, now_ms = accumulator._batches[at], time.monotonic(), int(time.time() * 1000)
-                while (record := next(records, None)) is not None:
-                    future = waiting[-1].try_append(now_ms, *record, headers, now) if waiting else None
-                    if future is None:  # the batch is full, or has left
-                        break
-                    futures.append(future)
-
-    def send_offsets(self, group: str, topic: str, positions: Mapping[int, int]) -> None:
-        self._await_sends()
-        offsets = {TopicPartition(topic, p): OffsetAndMetadata(at, "", -1) for p, at in positions.items()}
-        send = partial(self._producer.send_offsets_to_transaction, offsets, group)
-        _call(self._timeout_s, f"commit offsets for the group {group}", send)
-
-    def flush(self) -> dict[tuple[str, int], int]:
-        self._await_sends()
-        ends, self._ends = self._ends, {}
-        return ends
-
-    def _await_sends(self) -> None:
-        sent, self._sent = self._sent, {}
-        if sent:
-            with _translated("write"):
-                self._producer.flush(self._timeout_s)
-        for (topic, partition), futures in sent.items():
-            with _translated(f"write to {topic}"):
-                for future in futures:
-                    if not future.succeeded():
-                        future.get(self._timeout_s)
-            self._ends[topic, partition] = futures[-1].value.offset + 1
-
-    def commit(self) -> None:
-        self._abortable = False
-        _call(self._timeout_s, "commit", self._producer.commit_transaction)
-
-    def close(self) -> None:
-        if self._abortable:
-            tidy(self._producer.abort_transaction)
-        # `close` gives up before stopping the sender if anything is unsent, so the sender is stopped first.
-        tidy(self._producer._sender.force_close)
-        tidy(partial(self._producer.close, 1))
 
 
 class _Membership(broker.Membership, kafka.ConsumerRebalanceListener):  # type: ignore[misc]
@@ -226,7 +115,7 @@ class _Membership(broker.Membership, kafka.ConsumerRebalanceListener):  # type: 
     def _keep_up(self) -> None:
         while not self._closed:
             try:
-                with _translated("stay in the owners' group"):
+                with translated("stay in the owners' group"):
                     self._consumer.poll(_JOIN_POLL_MS)
             except Refused as error:
                 self.failure = error
@@ -290,7 +179,7 @@ class _Broker(broker.Broker):
         finally:
             self._connecting.release()
         try:
-            return _call(CONNECT_TIMEOUT_S, action, partial(call, admin))
+            return call_within(CONNECT_TIMEOUT_S, action, partial(call, admin))
         except Refused:
             raise
         except BrokerError:
@@ -311,7 +200,7 @@ class _Broker(broker.Broker):
                 identity = uuid.UUID(str(topic["topic_id"])).hex if topic.get("topic_id") else "0" * 32
                 found[topic["name"]] = Topic(identity, len(topic["partitions"]))
             elif topic["error_code"] != errors.UnknownTopicOrPartitionError.errno:
-                with _translated(f"look up {topic['name']}"):
+                with translated(f"look up {topic['name']}"):
                     raise errors.for_code(topic["error_code"])
         return found
 
@@ -327,7 +216,7 @@ class _Broker(broker.Broker):
         answer = self._ask(f"create {name}", lambda admin: admin.create_topics(asked, raise_errors=False))
         (topic,) = answer["topics"]
         if topic["error_code"] not in (0, errors.TopicAlreadyExistsError.errno):
-            with _translated(f"create {name}"):
+            with translated(f"create {name}"):
                 raise errors.for_code(topic["error_code"])(topic["error_message"])
 
     def offsets(self, topic: str, partitions: Collection[int], end: End) -> dict[int, int]:
@@ -372,10 +261,10 @@ class _Broker(broker.Broker):
             linger_ms=20,
             retry_backoff_ms=10,
         )
-        writer = _Writer(producer, timeout_s)
+        writer = Writer(producer, timeout_s)
         if transactional_id is not None:
             try:
-                _call(timeout_s, f"take over the id {transactional_id}", producer.init_transactions)
+                call_within(timeout_s, f"take over the id {transactional_id}", producer.init_transactions)
             except BrokerError:
                 writer.close()
                 raise
