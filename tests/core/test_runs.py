@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from corral import algorithms
-from corral.core import clustering, engine, runs, stretches
+from corral.core import bundles, clustering, engine, runs, stretches
 from corral.core.engine import Engine
 from corral.core.errors import MessageError
 from corral.core.messages import HIGHEST_SCORE, LOWEST_SCORE, Message
@@ -27,14 +27,19 @@ HEIRS = "retired", "heirs", "ordinals"  # a replay prunes them at other times
 @pytest.fixture(autouse=True)
 def ways(monkeypatch):
     """Lets short runs into small graphs, and counts the arrivals that go each way."""
-    counts, join_plain = Counter(), runs.Run.join_plain
+    counts, join_plain, one_by_one = Counter(), bundles.Bundles.join_plain, runs.Run.one_by_one
 
     def counted(run):
         joins = list(join_plain(run))
         counts.update("plain" if size else "waiting" for _, size in joins)
         return iter(joins)
 
-    monkeypatch.setattr(runs.Run, "join_plain", counted)
+    def counted_singly(run):
+        counts["one by one"] += len(run.vertices)
+        return one_by_one(run)
+
+    monkeypatch.setattr(bundles.Bundles, "join_plain", counted)
+    monkeypatch.setattr(runs.Run, "one_by_one", counted_singly)
     monkeypatch.setattr(stretches, "_LEAST_GRAPH", 0)
     monkeypatch.setattr(stretches, "_SMALLEST_RUN", 3)
     monkeypatch.setattr(stretches, "_MESSAGES_BETWEEN_TRIES", 1)
@@ -86,6 +91,7 @@ def test_the_events_and_the_state_are_the_same(seeds, ways, monkeypatch):
         monkeypatch.setattr(clustering, "_KEEP_LINKS_BYTES", random.choice((0, 100, 1000)))
         monkeypatch.setattr(engine, "_RUNS_SKIPPED", random.choice((0, 0, 2)))
         settings = Settings(
+            algorithm=random.choice(("greedy", "greedy", "repair")),
             threshold=random.choice((0.5, 0.75)),
             resolution=random.choice((0.5, 0.1)),
             hold_messages=random.choice((2, 30, 1000)),
@@ -113,7 +119,7 @@ def test_the_events_and_the_state_are_the_same(seeds, ways, monkeypatch):
                 algorithm = random.choice(("greedy", "greedy", "repair"))
                 for either in engines:
                     either.reconfigure(either.settings.continued({"algorithm": algorithm}))
-    assert min(ways["plain"], ways["waiting"]) > 10 * len(seeds)
+    assert min(ways["plain"], ways["waiting"], ways["one by one"]) > 5 * len(seeds)
 
 
 @pytest.mark.parametrize("algorithm", [name for name in algorithms.NAMES if name != "greedy"])

@@ -27,6 +27,8 @@ class Greedy(Algorithm):
     (['a', 'c'], 1.0)
     """
 
+    LOCAL = True
+
     def __init__(self, clustering: Clustering, settings: Settings) -> None:
         super().__init__(clustering, settings)
         self._unsettled = False  # another algorithm may have left a gainful merge anywhere

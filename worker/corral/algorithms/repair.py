@@ -42,6 +42,8 @@ class Repair(Algorithm):
     [('split', ['b']), ('merge', ['c'])]
     """
 
+    LOCAL = True
+
     def __init__(self, clustering: Clustering, settings: Settings) -> None:
         super().__init__(clustering, settings)
         self._bank = BANK_STEPS

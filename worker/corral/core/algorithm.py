@@ -31,6 +31,10 @@ class Change(NamedTuple):
 class Algorithm(ABC):
     """Decides where vertices go. The same messages must always lead to the same decisions."""
 
+    LOCAL = False
+    """Whether it knows the graph through placed vertices' rows alone, and the cost only by how a step changes
+    it. Later vertices may then enter the graph, hidden, before this one is placed: see `corral.core.runs`."""
+
     def __init__(self, clustering: Clustering, settings: Settings) -> None:
         self.clustering = clustering
         self.settings = settings
@@ -49,7 +53,7 @@ class Algorithm(ABC):
 
     def greedy_on_arrivals(self) -> bool:
         """Whether, for as long as only new vertices come, `choose` is Greedy's and does nothing besides.
-        Runs of them then take a faster way, which does not ask about those that gain with one cluster."""
+        If it is also `LOCAL`, runs of them do not ask about those that gain with one cluster."""
         return False
 
     def state(self) -> dict[str, Any]:

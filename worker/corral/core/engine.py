@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, starmap
 from typing import TYPE_CHECKING, Any, cast
 
 from corral.core.algorithm import ALONE, AlgorithmFactory, Change, Kind
@@ -19,6 +19,7 @@ from corral.core.settings import Settings
 from corral.core.stretches import stretches
 
 if TYPE_CHECKING:
+    from corral.core.bundles import Bundles
     from corral.core.runs import Run
 
 Decision = tuple[EventType, str, list[str], Sequence[str]]
@@ -51,8 +52,7 @@ class Engine:
             self._check_room_to_hold(message)
         if name in graph.slots or message.op == "delete":
             return self._apply_edit(message)
-        vertex, pulls = self._arrive(message)
-        return self._place(vertex, name, pulls)
+        return self._place(*self._arrive(message))
 
     @property
     def room(self) -> int:
@@ -61,20 +61,21 @@ class Engine:
 
     def apply_all(self, messages: Sequence[Message]) -> list[list[Event] | None]:
         """What `apply` returns for each, but faster. They must be within `room`."""
-        if not self.algorithm.greedy_on_arrivals():
+        if not self.algorithm.LOCAL:
             return list(map(self.apply, messages))
         results: list[list[Event] | None] = []
         for some, may_run in stretches(self.graph, messages):
             if not (run := may_run and self._enter(some)):
                 results += map(self.apply, some)
-                continue
-            joins, waiting = run.join_plain(), run.waiting()
-            for message, (cluster, size) in zip(some, joins, strict=True):
-                if size:
-                    results.append(self._joined(message.id, cluster, size))
-                else:
-                    vertex, pulls = next(waiting)
-                    results.append(self._place(vertex, message.id, pulls))
+            elif self.algorithm.greedy_on_arrivals():
+                bundles = _bundles(run)
+                joins, waiting = bundles.join_plain(), bundles.waiting()
+                results += [
+                    self._joined(message.id, cluster, size) if size else self._place(*next(waiting))
+                    for message, (cluster, size) in zip(some, joins, strict=True)
+                ]
+            else:
+                results += starmap(self._place, run.one_by_one())
         return results
 
     def replay(self, message: Message, decisions: Iterable[Decision]) -> None:
@@ -92,7 +93,7 @@ class Engine:
             taken = iter(decisions)
             for some, may_run in stretches(self.graph, messages) if only_merges else [(messages, False)]:
                 if run := may_run and self._enter(some):
-                    for message, arrival in zip(some, run.waiting(), strict=True):
+                    for message, arrival in zip(some, _bundles(run).waiting(), strict=True):
                         self._follow(message.id, arrival, next(taken))
                 else:
                     for message in some:
@@ -156,8 +157,9 @@ class Engine:
             self._tick()
         return run
 
-    def _place(self, vertex: int, name: str, pulls: dict[int, int]) -> list[Event]:
-        clustering, cluster = self.clustering, self.algorithm.choose(vertex, pulls)
+    def _place(self, vertex: int, pulls: dict[int, int]) -> list[Event]:
+        clustering, name = self.clustering, self.graph.ids[vertex]
+        cluster = self.algorithm.choose(vertex, pulls)
         if cluster is None:
             clustering.admit(vertex, clustering.fresh(), pulls)
             self.algorithm.revise(Change(Kind.ARRIVED, vertex, NOWHERE, {}))
@@ -280,6 +282,12 @@ class Engine:
                 f"neighbors: {growth:,} more would have to be held for ids that have not arrived, "
                 f"over the limit of {limit:,} held pairs (--max-held-pairs)"
             )
+
+
+def _bundles(run: Run) -> Bundles:
+    from corral.core.bundles import Bundles  # here, because it needs numpy
+
+    return Bundles(run)
 
 
 def _only_merges(decided: tuple[Message, Sequence[Decision]]) -> bool:
