@@ -1,11 +1,13 @@
 """The pool of rows, against a list of dicts."""
 
+from collections import deque
 from random import Random
 
 import numpy as np
 import pytest
 
 from corral.core import row_arrays
+from corral.core.frozen_rows import FrozenRows
 from corral.core.rows import LEAST_BLOCK, PAIR_BYTES, Rows, pack_pair
 
 
@@ -28,8 +30,9 @@ def test_any_changes_keep_each_rows_pairs_in_order(seed):
         chosen = random.sample(range(70), random.choice((0, 1, 7, 8, 9, 20)))
         return {neighbor: random.randint(1, 70) for neighbor in chosen if neighbor not in known}
 
+    moments = deque(maxlen=12)
     for _ in range(200):
-        before, frozen = b"".join(map(packed, model)), row_arrays.frozen(rows)
+        moments.append((FrozenRows(rows), b"".join(map(packed, model))))
         vertex, draw = random.randrange(len(model)), random.random()
         if draw < 0.15:
             model[vertex] = some_pairs()
@@ -45,7 +48,9 @@ def test_any_changes_keep_each_rows_pairs_in_order(seed):
             assert rows.pull(vertex, neighbor) == pull
             model[vertex] = {other: p for other, p in (model[vertex] | {neighbor: pull}).items() if p}
         assert [list(rows.pairs(v)) for v in range(len(rows))] == [list(row.items()) for row in model]
-        assert frozen.entries().tobytes() == before
+        assert all(frozen.joined(0, 3) + frozen.joined(3, 99) == then for frozen, then in moments)
+    moments.clear()
+    assert not rows.readers
 
 
 @pytest.mark.parametrize("in_bulk", [False, True])

@@ -3,6 +3,7 @@
 import io
 import json
 from collections import Counter
+from itertools import islice
 from random import Random
 
 import msgspec
@@ -129,6 +130,20 @@ def test_no_other_algorithm_is_passed_over(algorithm):
     results = [result for start in range(0, 60, 5) for result in bulk.apply_all(messages[start : start + 5])]
     assert results == [single.apply(message) for message in messages]
     assert state(bulk) == state(single)
+
+
+@pytest.mark.parametrize("algorithm", ["greedy", "repair"])
+@pytest.mark.parametrize("oddities", [0, 0.1])
+def test_a_snapshot_is_of_its_moment_however_late_it_is_drawn(algorithm, oddities, monkeypatch):
+    monkeypatch.setattr(snapshot, "_VERTICES_PER_FRAME", 40)
+    live, messages = Engine(Settings(algorithm), algorithms.create), list(stream(Random(2), 400, oddities))
+    live.apply_all(messages[:150])
+    expected, drawn, later = b"".join(snapshot.capture(live)), [], iter(messages[150:])
+    for piece in snapshot.capture(live):
+        drawn.append(piece)
+        live.apply_all(list(islice(later, 6)))
+    assert b"".join(drawn) == expected != b"".join(snapshot.capture(live))
+    assert not live.graph.rows.readers
 
 
 def test_scores_weigh_the_same_in_an_array():

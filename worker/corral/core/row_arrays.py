@@ -28,11 +28,6 @@ def view(rows: Rows) -> Columns:
     return Columns(pool, starts, np.frombuffer(rows.degrees, np.int32))
 
 
-def frozen(rows: Rows) -> Columns:
-    """A copy, which later messages do not change."""
-    return Columns(*(column.copy() for column in view(rows)))
-
-
 def packed(neighbors: Integers, pulls: Integers) -> Integers:
     pairs = np.empty((len(pulls), 2), "<i4")
     pairs[:, 0], pairs[:, 1] = neighbors, pulls
@@ -45,6 +40,8 @@ def extend(rows: Rows, vertices: Integers, counts: Integers, entries: Integers) 
     had, needs = _blocks(degrees), _blocks(degrees + counts)
     moves = np.flatnonzero(had != needs)
     movers, kept, had = vertices[moves], degrees[moves], had[moves]
+    if rows.readers:
+        rows.set_aside(movers.tolist())
     targets = _take_blocks(rows, needs[moves])
 
     pool, starts, all_degrees = view(rows)

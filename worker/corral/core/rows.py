@@ -7,8 +7,8 @@ row, numpy can work on many at once: see `corral.core.row_arrays`.
 
 import struct
 from array import array
-from collections.abc import Iterator
-from itertools import starmap
+from collections.abc import Iterable, Iterator
+from itertools import product, starmap
 
 PAIR_BYTES = 8
 LEAST_BLOCK = 8
@@ -24,6 +24,7 @@ class Rows:
         self.starts = array("q")  # by vertex, and counted in pairs, like the next
         self.degrees = array("i")
         self.vacant = {block: array("q") for block in _BLOCKS}  # the starts of the unused blocks of each size
+        self.readers: dict[int, dict[int, bytearray]] = {}  # for each `FrozenRows`, the rows set aside
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -76,6 +77,8 @@ class Rows:
                 _pack_into(pool, self._resize(vertex, degree + 1) + PAIR_BYTES * degree, neighbor, pull)
             return 0
         old: int = _PAIR.unpack_from(pool, at)[1]
+        if self.readers:
+            self.set_aside([vertex])
         if pull:
             _pack_into(pool, at, neighbor, pull)
         else:
@@ -83,6 +86,12 @@ class Rows:
             pool[at : end - PAIR_BYTES] = pool[at + PAIR_BYTES : end]
             self._resize(vertex, degree - 1)
         return old
+
+    def set_aside(self, vertices: Iterable[int]) -> None:
+        """Call this before rows move or are rewritten."""
+        for kept, vertex in product(self.readers.copy().values(), vertices):  # one may leave at any time
+            if self.degrees[vertex] and vertex not in kept:
+                kept[vertex] = self[vertex]
 
     def grow_pool(self, pairs: int) -> int:
         """Returns where the new room starts."""
@@ -101,6 +110,8 @@ class Rows:
 
     def _resize(self, vertex: int, degree: int) -> int:
         """Keep as much of a row as fits the new degree, and return the byte where it now starts."""
+        if self.readers:
+            self.set_aside([vertex])
         former, self.degrees[vertex] = self.degrees[vertex], degree
         had = former and 1 << ((former - 1) | (LEAST_BLOCK - 1)).bit_length()
         needs = degree and 1 << ((degree - 1) | (LEAST_BLOCK - 1)).bit_length()

@@ -26,6 +26,7 @@ from corral import algorithms
 from corral.core import row_arrays
 from corral.core.engine import Engine
 from corral.core.errors import StateError, excerpt
+from corral.core.frozen_rows import FrozenRows
 from corral.core.messages import HIGHEST_SCORE
 from corral.core.rows import PAIR_BYTES
 from corral.core.settings import Settings
@@ -152,7 +153,7 @@ def capture(engine: Engine, origin: Mapping[str, Any] | None = None) -> Iterator
         "since": held.since[:],
     }
     names = {"ids": graph.ids.copy(), "absent": held.absent.copy()}
-    return _framed(_frames(msgpack.packb(header), columns, names, row_arrays.frozen(graph.rows)))
+    return _framed(_frames(msgpack.packb(header), columns, names, FrozenRows(graph.rows)))
 
 
 def parse(data: bytes, name: str) -> Snapshot:
@@ -211,7 +212,7 @@ def _frames(
     header: bytes,
     columns: Mapping[str, "array[Any]"],
     names: Mapping[str, list[str]],
-    rows: row_arrays.Columns,
+    rows: FrozenRows,
 ) -> Iterator[tuple[str, bytes]]:
     yield "header", header
     for name, column in columns.items():
@@ -219,14 +220,11 @@ def _frames(
     for name, ids in names.items():
         for start in range(0, len(ids), _VERTICES_PER_FRAME):
             yield name, msgpack.packb(ids[start : start + _VERTICES_PER_FRAME])
-    pool = rows.pool.data
     lengths = np.multiply(rows.degrees, PAIR_BYTES, dtype=np.int64).astype("<i8", copy=False)
     for start in range(0, len(lengths), _VERTICES_PER_FRAME):
-        some = slice(start, start + _VERTICES_PER_FRAME)
-        yield "rowbytes", lengths[some].tobytes()
+        yield "rowbytes", lengths[start : start + _VERTICES_PER_FRAME].tobytes()
         # Not with numpy, whose every step would give up the interpreter and wait for the stream to return it.
-        spans = zip(rows.starts[some].tolist(), rows.degrees[some].tolist(), strict=True)
-        yield "rows", b"".join([pool[at : at + degree] for at, degree in spans])
+        yield "rows", rows.joined(start, start + _VERTICES_PER_FRAME)
 
 
 def _framed(frames: Iterator[tuple[str, bytes]]) -> Iterator[bytes]:
