@@ -18,6 +18,7 @@ class FrozenRows:
     def joined(self, start: int, stop: int) -> bytes:
         """These vertices' rows, end to end. It takes no view of the pool, which could then not grow."""
         pool, set_aside = self._pool, self._set_aside
+        # Not with numpy, whose every step would give up the interpreter and wait for the stream to return it.
         spans = zip(self._starts[start:stop], self.degrees[start:stop], strict=True)
         found = [pool[PAIR_BYTES * at : PAIR_BYTES * (at + degree)] for at, degree in spans]
         # In this order: a row that is still not set aside had not changed when it was read.

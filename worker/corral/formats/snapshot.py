@@ -223,7 +223,6 @@ def _frames(
     lengths = np.multiply(rows.degrees, PAIR_BYTES, dtype=np.int64).astype("<i8", copy=False)
     for start in range(0, len(lengths), _VERTICES_PER_FRAME):
         yield "rowbytes", lengths[start : start + _VERTICES_PER_FRAME].tobytes()
-        # Not with numpy, whose every step would give up the interpreter and wait for the stream to return it.
         yield "rows", rows.joined(start, start + _VERTICES_PER_FRAME)
 
 
