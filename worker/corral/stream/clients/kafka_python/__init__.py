@@ -15,13 +15,13 @@ import kafka
 from kafka import OffsetSpec, TopicPartition, errors
 from kafka.admin import ConfigResource
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
-from kafka.net.compat import KafkaNetClient
 from kafka.net.sasl.oauth import AbstractTokenProvider
 
 from corral.stream import broker
 from corral.stream.broker import BrokerError, End, Member, Record, Refused, Topic
 from corral.stream.clients.config import CONNECT_TIMEOUT_S, ClientConfig
 from corral.stream.clients.kafka_python.library import call_within, translated
+from corral.stream.clients.kafka_python.network import NetworkClient
 from corral.stream.clients.kafka_python.writer import Writer
 from corral.stream.clients.oauth import Tokens
 from corral.stream.clients.watchdog import tidy
@@ -152,9 +152,7 @@ class _Broker(broker.Broker):
         made = []
 
         def network_client(**config: Any) -> Any:
-            made.append(KafkaNetClient(**config))
-            # The setting of this name is not passed on, so a deleted topic would be created anew.
-            made[0]._manager.cluster.config["allow_auto_create_topics"] = False
+            made.append(NetworkClient(**config))
             return made[0]
 
         try:
