@@ -91,7 +91,8 @@ def local_broker(bench):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     folder = bench.scratch / "kafka"
-    command = [sys.executable, ROOT / "scripts" / "local-kafka", "--port", port, "--dir", folder]
+    flags = "--port", port, "--dir", folder, "--jvm", "stock"
+    command = [sys.executable, ROOT / "scripts" / "local-kafka", *flags]
     with bench.start("kafka", command, stdout=subprocess.PIPE) as script:
         try:
             if not script.stdout.readline().startswith(b"ready"):

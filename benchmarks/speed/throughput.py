@@ -19,6 +19,7 @@ BACKLOG = "backlog"
 PACED_MESSAGES = 200_000
 PACED_ROUNDS = 5
 WARM_UP_SHARE = 0.1  # of a paced run, left out of its delays
+BROKER_WARM_UP_S = 90
 
 
 class Mark(NamedTuple):
@@ -41,16 +42,20 @@ def measure(bench):
                 return [quix, PEERS / "quix_app.py", *where, bench.scratch / "quix-state"]
             return [sys.executable, PEERS / "copy_loop.py", client, *where]
 
+        # A broker that is still compiling its code would lower the top rates, and so the rates offered later.
+        lines = bench.planted(PACED_MESSAGES).read_bytes().splitlines()
+        copying = command("(c)", "confluent", "warm-up", "warm-up")
+        _delays_s(broker, "warm-up", copying, lines * 5, 5 * PACED_MESSAGES / BROKER_WARM_UP_S)
+
         broker.create(BACKLOG)
-        with bench.planted(MILLION).open("rb") as lines:
-            broker.publish(BACKLOG, lines)
+        with bench.planted(MILLION).open("rb") as backlog:
+            broker.publish(BACKLOG, backlog)
         entrants = [(program, client) for client in CLIENTS for program in ("(c)", "corral")]
         for at, entrant in enumerate([*entrants, ("(b)", "confluent")]):
             app = f"top{at}"
             rates[entrant], cells = _top_rate(broker, app, command(*entrant, app, BACKLOG), total)
             rate_rows.append([*entrant, *cells])
 
-        lines = bench.planted(PACED_MESSAGES).read_bytes().splitlines()
         cuts_ms = {entrant: [] for entrant in entrants}
         for at, entrant in enumerate(entrants * (PACED_ROUNDS if bench.shrink == 1 else 1)):
             app, rate = f"paced{at}", rates["corral", entrant[1]] / 2
