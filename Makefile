@@ -39,7 +39,7 @@ test-kubernetes: $(VENV)/.dev engine
 	$(VENV)/bin/pytest -m kubernetes tests/deploy
 
 test-store: $(VENV)/.dev engine
-	$(PYTEST) -m store tests/state
+	$(PYTEST) -m store tests/storage
 
 test-spark: $(VENV)/.dev engine
 	$(INSTALL) --editable '.[spark]' psutil
@@ -50,7 +50,7 @@ test-connect: $(VENV)/.dev engine
 	$(VENV)/bin/pytest -m connect tests/connect
 
 test-uncompiled: $(VENV)/.dev engine
-	CORRAL_TEST_UNCOMPILED=1 $(PYTEST) tests/core tests/state -m 'not (slow or $(HEAVY))'
+	CORRAL_TEST_UNCOMPILED=1 $(PYTEST) tests/core tests/storage -m 'not (slow or $(HEAVY))'
 	CORRAL_TEST_UNCOMPILED=1 $(PYTEST) -m uncompiled
 
 lint: $(VENV)/.dev

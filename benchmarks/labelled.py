@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 
 from corral.core.settings import Limits
-from corral.files.reading import Reading
-from corral.files.sources import open_source
-from corral.files.truth import read_truth
+from corral.ingest.options import ReadOptions
+from corral.ingest.sources import open_source
+from corral.ingest.truth import read_truth
 
 STREAMS = {"historical50k": 0.5, "febrl3": 0.5, "cora": 0.5, "patstat": 0.5, "settlements": 0.8}
 LINKED = {"linked/abtbuy": 0.5, "linked/febrl4": 0.5}
@@ -19,4 +19,4 @@ def load(name):
     with open_source(str(Path(folder, f"{name}.jsonl.gz")), Limits()) as source:
         messages = list(source)
     vertices = [message.id for message in messages]
-    return messages, read_truth(str(Path(folder, f"{name}.truth.csv")), vertices, Limits(), Reading())
+    return messages, read_truth(str(Path(folder, f"{name}.truth.csv")), vertices, Limits(), ReadOptions())

@@ -18,7 +18,7 @@ from corral import algorithms
 from corral.core.engine import Engine
 from corral.core.objective import UNIT
 from corral.core.settings import Limits, Settings
-from corral.files.sources import open_source
+from corral.ingest.sources import open_source
 from corral.offline.exact import Exact
 from corral.offline.local_search import LocalSearch
 from corral.offline.problem import Problem

@@ -25,7 +25,7 @@ from corral.core.engine import Engine
 from corral.core.messages import Message
 from corral.core.objective import UNIT
 from corral.core.settings import Limits, Settings
-from corral.files.sources import open_source
+from corral.ingest.sources import open_source
 from corral.offline.problem import Problem
 from corral.study import hard
 from corral.study.baselines import by_id, components

@@ -19,7 +19,7 @@ from corral.core.recount import pair_arrays
 from corral.core.settings import Settings
 from corral.review.ledgers import Ledger
 from corral.review.session import Session
-from corral.state import snapshot
+from corral.storage import snapshot
 from corral.study.plots import Axis, chart, grid
 from corral.study.scores import quality
 

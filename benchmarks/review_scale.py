@@ -22,8 +22,8 @@ from corral import algorithms
 from corral.core.engine import Engine
 from corral.core.messages import Message
 from corral.core.settings import Settings
-from corral.state import saved
-from corral.state.store import open_store
+from corral.storage import saved
+from corral.storage.store import open_store
 from corral.study.people import people
 from corral.study.planted import Planted
 from tests.support.browser import served

@@ -17,8 +17,8 @@ import corral
 from benchmarks.quality import online, publish, read
 from benchmarks.speed.report import table
 from corral.core.settings import Limits, Settings
-from corral.files.reading import Reading
-from corral.files.truth import read_truth
+from corral.ingest.options import ReadOptions
+from corral.ingest.truth import read_truth
 from corral.study.scores import quality
 
 DATA = Path(os.environ["CORRAL_DATA"])
@@ -97,7 +97,7 @@ def linking():
     for name in "abtbuy", "febrl4":
         messages = read(DATA / "linked" / f"{name}.jsonl.gz")
         truth = read_truth(
-            str(DATA / "linked" / f"{name}.truth.csv"), [m.id for m in messages], Limits(), Reading()
+            str(DATA / "linked" / f"{name}.truth.csv"), [m.id for m in messages], Limits(), ReadOptions()
         )
         runs = [
             online(messages, Settings("repair", resolution=0.1, one_per_source=s), truth)[0]

@@ -51,9 +51,9 @@ def build(state, stream):
     from corral.core.messages import Message
     from corral.core.settings import Limits, Settings
     from corral.files.run import FileRun
-    from corral.files.sources import open_source
-    from corral.state import saved, snapshot
-    from corral.state.store import Entry, open_store
+    from corral.ingest.sources import open_source
+    from corral.storage import saved, snapshot
+    from corral.storage.store import SnapshotKey, open_store
 
     engine = Engine(Settings(), algorithms.create)
     collect_seldom()
@@ -68,7 +68,7 @@ def build(state, stream):
     with ThreadPoolExecutor(1) as background:
         for number in range(ROUNDS):
             started = last = time.perf_counter()
-            writing = background.submit(store.write, Entry(0, number), snapshot.capture(engine))
+            writing = background.submit(store.write, SnapshotKey(0, number), snapshot.capture(engine))
             longest_s, done = 0, False
             while not done:
                 done = writing.done()  # one more turn after that, since letting go of the copy takes time too

@@ -15,8 +15,8 @@ from corral.core.engine import Engine
 from corral.core.messages import Message, Pair, Verdict
 from corral.core.recount import recount
 from corral.core.settings import Settings
-from corral.serve.explanation import explain
-from corral.state import snapshot
+from corral.machine.explanation import explain
+from corral.storage import snapshot
 from corral.study.planted import Planted
 from corral.study.scores import quality
 from tests.support import graphs

@@ -14,7 +14,7 @@ import pytest
 
 from corral.cli.cluster import cluster
 from corral.core.settings import Limits
-from corral.files.sources import open_source
+from corral.ingest.sources import open_source
 from tests.support.command import CORRAL, corral, corral_process, read_lines, write_lines
 from tests.support.data import data_path
 from tests.support.reading import save

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from corral.state import saved, snapshot
-from corral.state.store import Entry, open_store
+from corral.storage import saved, snapshot
+from corral.storage.store import SnapshotKey, open_store
 from tests.support.command import corral, read_lines
 
 PAIRS = "a,b,0.9\nb,c,0.8\n=d,c,0.1\n"
@@ -48,14 +48,14 @@ def test_a_worker_s_shards(state):
     [(_, found)] = saved.newest(store := open_store(state))
     found.header["shard"] = 1
     engine = found.restore()
-    store.write(Entry(1, 5), snapshot.capture(engine, {"app_id": "people"}))
+    store.write(SnapshotKey(1, 5), snapshot.capture(engine, {"app_id": "people"}))
     assert len(corral("state", "export", state).stdout.splitlines()) == 1 + 8
     assert corral("state", "export", state, "--shard", 1).stdout.splitlines()[1] == "a,c1.0"
     assert json.loads(corral("state", "inspect", state, "--shard", 1).stdout)["worker"] == {
         "app_id": "people"
     }
     assert "no snapshot of shard 2" in corral("state", "verify", state, "--shard", 2, status=1).stderr
-    store.delete(Entry(0, 1))
+    store.delete(SnapshotKey(0, 1))
     assert (
         "worker application 'people'" in corral("cluster", "-", "--state", state, input="", status=1).stderr
     )

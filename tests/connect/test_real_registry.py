@@ -10,7 +10,7 @@ from decimal import Decimal
 import pytest
 from google.protobuf.message_factory import GetMessageClass
 
-from corral.wire import protobuf
+from corral.ingest.wire import protobuf
 from tests.connect.parts import apicurio
 from tests.support.application import Application
 from tests.support.streams import Undisturbed

@@ -11,7 +11,7 @@ from corral.core.engine import Engine
 from corral.core.heirs import Heirs
 from corral.core.messages import Message
 from corral.core.settings import Settings
-from corral.state import snapshot
+from corral.storage import snapshot
 
 
 def clique(names, **options):

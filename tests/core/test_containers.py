@@ -11,10 +11,10 @@ from corral.core.clustering import Clustering
 from corral.core.columns import Ints
 from corral.core.graph import Graph
 from corral.core.ids import Ids
+from corral.core.int_map import IntMap
 from corral.core.marks import NOWHERE
 from corral.core.objective import Objective
 from corral.core.rows import FrozenRows, Rows
-from corral.core.sums import Sums
 
 
 def packed(row):
@@ -61,7 +61,7 @@ def test_a_row_that_keeps_growing_and_shrinking_takes_no_more_room():
 
 @pytest.mark.parametrize("keys", [12, 3000])
 def test_sums_are_a_dict(keys):
-    random, sums, model = Random(keys), Sums(), {}
+    random, sums, model = Random(keys), IntMap(), {}
     for step in range(8000):
         key, draw = random.randrange(keys) << random.choice((0, 31, 45)), random.random()
         if step % 2500 == 0:

@@ -10,13 +10,13 @@ from random import Random
 import pytest
 
 from corral import algorithms
-from corral.algorithms import overhaul
 from corral.core.engine import Engine
 from corral.core.messages import Message
 from corral.core.recount import pair_arrays, recount
 from corral.core.settings import Settings
-from corral.files.job import Job
-from corral.state import snapshot
+from corral.machine import whole_graph
+from corral.machine.job import Job
+from corral.storage import snapshot
 from tests.support.command import corral, read_lines, write_lines
 from tests.support.data import check
 from tests.support.model import Consumer, random_messages
@@ -118,7 +118,7 @@ def test_a_snapshot_of_format_version_2_opens_whole_and_goes_on():
         ("a", "late", "same"),
         ("b", "crm:1", "same"),
     ]
-    assert [(e["type"], e["from"], e["vertices"]) for e in overhaul.advance(engine)] == [
+    assert [(e["type"], e["from"], e["vertices"]) for e in whole_graph.advance(engine)] == [
         ("split", "K 1", ["a"])
     ]
     engine.apply(Message("late", {}))

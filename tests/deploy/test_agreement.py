@@ -11,7 +11,7 @@ from packaging.utils import canonicalize_name
 from corral import algorithms
 from corral.serve.health import serve_health
 from corral.serve.metrics import SIZE_CLASSES
-from corral.stream.plan import Plan
+from corral.stream.config import WorkerConfig
 from corral.stream.worker import Worker
 from tests.deploy.tools import CHART, COMPOSE, DASHBOARD, DEPLOY, ROOT, RULES, parse, pod_of, read_yaml
 from tests.support.application import get
@@ -43,7 +43,7 @@ def test_the_chart_knows_this_version_and_its_algorithms():
 @pytest.mark.parametrize(("patience_s", "status"), [(180, 200), (0, 503)])
 def test_the_liveness_probe_fails_once_the_loop_is_stuck(monkeypatch, patience_s, status):
     monkeypatch.setattr("corral.stream.worker.WAITING_S", patience_s)
-    never_run = Worker(None, Plan("matches"), None, lambda: False)
+    never_run = Worker(None, WorkerConfig("matches"), None, lambda: False)
     _, container = pod_of(parse((DEPLOY / "kubernetes" / "corral.yaml").read_text()))
     with serve_health("127.0.0.1", 0, never_run, "kafka-python") as port:
         assert get(port, container["livenessProbe"]["httpGet"]["path"])[0] == status

@@ -128,7 +128,7 @@ def test_the_notebook(tmp_path, monkeypatch):
 
     monkeypatch.setenv("HOME", str(tmp_path))
     notebook = nbformat.read(EXAMPLES / "splink_to_clusters.ipynb", 4)
-    slow = "import corral.frames.progress as p; p._QUIET_S = 0; len(corral.resolve(pairs))"
+    slow = "import corral.outputs.frame_progress as p; p._QUIET_S = 0; len(corral.resolve(pairs))"
     notebook.cells.append(nbformat.v4.new_code_cell(slow))
     nbclient.execute(notebook, cwd=str(EXAMPLES))
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]

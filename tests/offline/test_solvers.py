@@ -11,7 +11,7 @@ from corral.core.errors import SettingsError
 from corral.core.messages import Message
 from corral.core.objective import UNIT
 from corral.core.settings import Limits
-from corral.files.sources import open_source
+from corral.ingest.sources import open_source
 from corral.offline import exact
 from corral.offline.local_search import LocalSearch
 from corral.offline.problem import Problem

@@ -11,7 +11,7 @@ from falcon import testing
 from corral.core.errors import MessageError, SettingsError
 from corral.core.messages import Verdict
 from corral.core.settings import Limits
-from corral.files.reading import Reading
+from corral.ingest.options import ReadOptions
 from corral.review.app import application
 from corral.review.catalogue import Catalogue
 from corral.review.ledgers import FileLedger
@@ -161,7 +161,7 @@ def test_records_are_read_in_any_form_with_gaps_and_sources(form, tmp_path):
             pyarrow.Table.from_pylist(rows), path
         )
     engine = engine_of([{"id": name, "neighbors": {}} for name in ("erp:1", "crm:2", "crm:1")])
-    catalogue = Catalogue.read(engine, str(path), Limits(), Reading())
+    catalogue = Catalogue.read(engine, str(path), Limits(), ReadOptions())
     assert catalogue.columns == ["name", "age"]
     assert [*map(catalogue.fields, range(3))] == [["", "7"], ["", ""], ["Zoë\nAnn", "41"]]
     assert [catalogue.search(words, 1) for words in ("41 ZOË", "crm", "vertex")] == [

@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 import pytest
 
 from corral.core.settings import Limits
-from corral.files.verdicts import VerdictReader
+from corral.ingest.verdicts import VerdictReader
 from tests.support import reviewed
 from tests.support.application import Application
 from tests.support.browser import chromium, served, settle

@@ -21,11 +21,11 @@ from corral.core.heirs import Heirs
 from corral.core.messages import Message
 from corral.core.objective import UNIT
 from corral.core.settings import Settings
+from corral.machine.explanation import explain
 from corral.serve import lookup_api
-from corral.serve.explanation import explain
 from corral.serve.lookup import serve_lookup
-from corral.state import snapshot
-from corral.state.store import Entry, open_store
+from corral.storage import snapshot
+from corral.storage.store import SnapshotKey, open_store
 from corral.stream.gate import Gate
 from corral.study.planted import Planted
 from tests.support.command import corral
@@ -350,7 +350,7 @@ def test_explain_reads_saved_state_as_the_server_would(people, tmp_path):
 
 def test_explain_finds_the_shard_or_asks_for_it(tmp_path):
     for shard, vertices in enumerate([{"a": {}}, {"a": {}, "b": {}}]):
-        open_store(tmp_path).write(Entry(shard, 1), snapshot.capture(engine_of(vertices, shard)))
+        open_store(tmp_path).write(SnapshotKey(shard, 1), snapshot.capture(engine_of(vertices, shard)))
     assert "c1.1" in corral("explain", "b", "--state", tmp_path).stdout
     assert "shards 0, 1" in corral("explain", "a", "--state", tmp_path, status=2).stderr
     assert "c1.0" in corral("explain", "a", "--state", tmp_path, "--shard", 1).stdout

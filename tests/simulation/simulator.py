@@ -11,14 +11,14 @@ from concurrent.futures import Executor, Future
 from dataclasses import replace
 from unittest import mock
 
-from corral.algorithms import overhaul
-from corral.state import snapshot
-from corral.state.store import Entry, Store
+from corral.machine import whole_graph
+from corral.storage import snapshot
+from corral.storage.store import SnapshotKey, Store
 from corral.stream import topics
 from corral.stream.broker import BrokerError
+from corral.stream.config import WorkerConfig
+from corral.stream.context import Pace, ShardContext
 from corral.stream.gate import Unavailable
-from corral.stream.plan import Plan
-from corral.stream.post import Pace, Post
 from corral.stream.shard import Shard
 from corral.stream.snapshots import Snapshots
 from corral.stream.status import Role
@@ -82,10 +82,10 @@ class Process:
         self.simulation, self.name = simulation, name
         self.frozen = self.believes_it_owns = False
         broker = MemoryBroker(simulation.cluster, self.at, simulation.happens)
-        post = Post(broker, simulation.layouts[name], 0, simulation.pace, lambda seconds: False)
+        context = ShardContext(broker, simulation.layouts[name], 0, simulation.pace, lambda seconds: False)
         self.background = Later()
         store = MemoryStore(simulation.disks[name], simulation.shared, self.at)
-        self.shard = Shard(post, self, Snapshots(post, store, self.background))
+        self.shard = Shard(context, self, Snapshots(context, store, self.background))
 
     def assigned(self, shard):
         return self.believes_it_owns
@@ -133,9 +133,9 @@ class Simulation:
             self.expected.go_on(unruly(20, seed + 1))
             self.expected.events, self.expected.dead = [], []
             origin = MemoryStore({}, False, lambda *_: None)
-            origin.write(Entry(0, 1), snapshot.capture(self.expected.engine))
+            origin.write(SnapshotKey(0, 1), snapshot.capture(self.expected.engine))
         self.first_seq = self.expected.engine.seq
-        self.plan = Plan(
+        self.config = WorkerConfig(
             "in",
             start_from=origin,
             verdicts_topic="verdicts",
@@ -151,8 +151,8 @@ class Simulation:
         self.admin = MemoryBroker(self.cluster)
         self.partitions, self.added = draw.choice([1, 3]), []
         self.admin.create_topic("in", self.partitions, {})
-        self.admin.create_topic(self.plan.journal, 1, {"max.message.bytes": draw.choice(["1100", "99999"])})
-        self.layouts = dict.fromkeys("ab", topics.prepare(self.admin, self.plan))
+        self.admin.create_topic(self.config.journal, 1, {"max.message.bytes": draw.choice(["1100", "99999"])})
+        self.layouts = dict.fromkeys("ab", topics.prepare(self.admin, self.config))
         verdicts = [record for record in unruly(40, seed + 2) if b"verdict" in (record[1] or b"")]
         for record in verdicts:  # those that are there at the start come before any input
             self.cluster.append(self.cluster.logs["verdicts"][0], *record)
@@ -162,11 +162,11 @@ class Simulation:
         self.disks = {name: bucket if self.shared else {} for name in "ab"}
         self.processes = {name: Process(self, name) for name in "ab"}
 
-    @mock.patch.object(overhaul, "_PIECE_VERTICES", 1)
+    @mock.patch.object(whole_graph, "_PIECE_VERTICES", 1)
     def run(self):
         self.rate = self.draw.choice([0.003, 0.01, 0.03])
         self.send(self.records[:18])
-        if self.plan.chosen["algorithm"] != "dense" and self.draw.random() < 0.5:
+        if self.config.chosen["algorithm"] != "dense" and self.draw.random() < 0.5:
             self.retune()
         self.send(self.records[18:])
         self.rate = 0
@@ -188,11 +188,13 @@ class Simulation:
         self.turn_until(self.settled)
         chosen = {"threshold": 0.85, "resolution": 0.7}
         self.expected.retune(**chosen)
-        self.layouts["a"] = topics.prepare(self.admin, replace(self.plan, chosen=self.plan.chosen | chosen))
+        self.layouts["a"] = topics.prepare(
+            self.admin, replace(self.config, chosen=self.config.chosen | chosen)
+        )
         self.processes["a"], self.owner = Process(self, "a"), "a"
         journal = self.cluster.read
         self.turn_until(
-            lambda: any(b"\xa6retune" in stored.value for stored in journal(self.plan.journal, 0))
+            lambda: any(b"\xa6retune" in stored.value for stored in journal(self.config.journal, 0))
         )
 
     def turn_until(self, holds):
@@ -283,17 +285,17 @@ class Simulation:
 
     def check_lookups(self, process):
         try:
-            with process.shard.post.gate.reading(0) as engine:
-                assert engine.seq - self.first_seq <= len(self.cluster.read(self.plan.events, 0)), (
+            with process.shard.context.gate.reading(0) as engine:
+                assert engine.seq - self.first_seq <= len(self.cluster.read(self.config.events, 0)), (
                     "a lookup saw uncommitted state"
                 )
         except Unavailable:
             pass
 
     def check_output(self):
-        read, plan, expected = self.cluster.read, self.plan, self.expected
-        assert [stored.value for stored in read(plan.events, 0)] == expected.events, "events differ"
-        dead = [(stored.key, stored.value) for stored in read(plan.dead_letters, 0)]
+        read, config, expected = self.cluster.read, self.config, self.expected
+        assert [stored.value for stored in read(config.events, 0)] == expected.events, "events differ"
+        dead = [(stored.key, stored.value) for stored in read(config.dead_letters, 0)]
         assert [letter for letter in dead if letter not in self.added] == expected.dead
         assert sorted(letter for letter in dead if letter in self.added) == sorted(self.added)
         partitions = range(len(self.cluster.logs["assignments"]))

@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 from corral.core.errors import StateError
-from corral.stream.plan import Plan
+from corral.stream.config import WorkerConfig
 from tests.simulation.simulator import Simulation
 from tests.support import memory_broker
 
@@ -50,7 +50,7 @@ def test_a_seed_replays():
 
 def test_without_fencing_the_simulation_fails(monkeypatch):
     unique = itertools.count()
-    monkeypatch.setattr(Plan, "transactional_id", lambda plan, shard: f"writer-{next(unique)}")
+    monkeypatch.setattr(WorkerConfig, "transactional_id", lambda config, shard: f"writer-{next(unique)}")
     with pytest.raises((AssertionError, StateError)):
         run(range(40))
 

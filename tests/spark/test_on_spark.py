@@ -133,9 +133,9 @@ def test_an_executor_dies(spark, undisturbed, tmp_path):
     """In the step that runs the engine, so that it takes with it what it kept of all the steps before."""
     import psutil
 
-    from corral.spark import plan
+    from corral.spark import job
 
-    solve, mark = plan.solve, tmp_path / "killed"
+    solve, mark = job.solve, tmp_path / "killed"
 
     def solve_or_kill(rows, settings):
         try:
@@ -148,7 +148,7 @@ def test_an_executor_dies(spark, undisturbed, tmp_path):
         executor.kill()
         os._exit(1)
 
-    with mock.patch.object(plan, "solve", solve_or_kill):
+    with mock.patch.object(job, "solve", solve_or_kill):
         result = corral.spark.resolve(spark.createDataFrame(PAIRS), partitions=7, max_component_pairs=2500)
     assert not psutil.pid_exists(int(mark.read_text()))
     assert clusters_in(result) == undisturbed

@@ -11,26 +11,26 @@ import pytest
 
 from corral import StateError
 from corral.algorithms import greedy
-from corral.state import journal, snapshot
-from corral.state.store import Entry
-from corral.stream.plan import Plan
+from corral.storage import journal, snapshot
+from corral.storage.store import SnapshotKey
+from corral.stream.config import WorkerConfig
 from tests.simulation.simulator import MemoryStore
 from tests.support.memory_worker import MemoryWorker
 from tests.support.streams import Undisturbed, planted, unruly
 
 FIXTURES = Path(__file__).parent / "fixtures"
-PLAN = Plan("in")
+CONFIG = WorkerConfig("in")
 
 
 def reopened(folder, state=None):
     """A worker on the topics that a fixture holds."""
     stored = msgpack.unpackb((folder / "topics.msgpack").read_bytes())
-    worker = MemoryWorker(PLAN)
+    worker = MemoryWorker(CONFIG)
     for name, topic in stored["topics"].items():
         worker.cluster.ids[name] = topic["id"]
         for key, value, marker in topic["records"]:
             worker.cluster.append(worker.cluster.logs[name][0], key, value, marker=marker)
-    return MemoryWorker(PLAN, worker.cluster, state), stored
+    return MemoryWorker(CONFIG, worker.cluster, state), stored
 
 
 @pytest.mark.parametrize("with_snapshot", [False, True])
@@ -39,8 +39,8 @@ def reopened(folder, state=None):
 def test_what_a_release_stored_opens_whole_and_goes_on(version, algorithm, with_snapshot, tmp_path):
     folder = FIXTURES / f"v{version}-{algorithm}"
     worker, stored = reopened(folder, shutil.copytree(folder, tmp_path / "state") if with_snapshot else None)
-    assert worker.run().post.status.summary.items() >= stored["summary"].items()
-    assert (worker.post.status.snapshot_time > 0) == with_snapshot
+    assert worker.run().context.status.summary.items() >= stored["summary"].items()
+    assert (worker.context.status.snapshot_time > 0) == with_snapshot
     vertex, cluster = stored["a_member"]
     worker.run([(vertex.encode(), None)])
     event = json.loads(worker.events()[0])
@@ -48,21 +48,21 @@ def test_what_a_release_stored_opens_whole_and_goes_on(version, algorithm, with_
 
 
 def test_a_changed_algorithm_cannot_contradict_published_events(monkeypatch):
-    worker = MemoryWorker(PLAN).run(planted(100))
+    worker = MemoryWorker(CONFIG).run(planted(100))
 
     class Idle(greedy.Greedy):
         def revise(self, change):
             pass
 
     monkeypatch.setattr(greedy, "Greedy", Idle)
-    assert MemoryWorker(PLAN, worker.cluster).run().post.status.summary == worker.post.status.summary
+    assert MemoryWorker(CONFIG, worker.cluster).run().context.status.summary == worker.context.status.summary
 
 
 def test_a_switch_of_algorithm_is_in_the_journal():
     records = unruly(200)
-    worker = MemoryWorker(Plan("in", chosen={"algorithm": "repair"})).run(records[:100])
-    MemoryWorker(Plan("in", chosen={"algorithm": "greedy"}), worker.cluster).run()
-    later = MemoryWorker(PLAN, worker.cluster).run(records[100:])
+    worker = MemoryWorker(WorkerConfig("in", chosen={"algorithm": "repair"})).run(records[:100])
+    MemoryWorker(WorkerConfig("in", chosen={"algorithm": "greedy"}), worker.cluster).run()
+    later = MemoryWorker(CONFIG, worker.cluster).run(records[100:])
 
     expected = Undisturbed(records[:100], algorithm="repair")
     expected.engine.reconfigure(expected.engine.settings.continued({"algorithm": "greedy"}))
@@ -79,33 +79,33 @@ def test_a_switch_of_algorithm_is_in_the_journal():
     ],
 )
 def test_a_harmed_journal_stops_the_worker(harm, cause):
-    worker = MemoryWorker(PLAN).run(planted(60))
-    stored = worker.cluster.read(PLAN.journal, 0)[2]
+    worker = MemoryWorker(CONFIG).run(planted(60))
+    stored = worker.cluster.read(CONFIG.journal, 0)[2]
     stored.value = harm(stored.value)
     with pytest.raises(StateError, match=cause):
-        MemoryWorker(PLAN, worker.cluster).run()
+        MemoryWorker(CONFIG, worker.cluster).run()
 
 
 def write_fixture(algorithm):
     """For a new format version: `python -m tests.stream.test_journal`. Never for a released one."""
     folder = FIXTURES / f"v{journal.VERSION}-{algorithm}"
     folder.mkdir(parents=True)
-    plan, records = Plan("in", chosen={"algorithm": algorithm, "alpha": 0.3}), unruly(60, ids=20)
+    config, records = WorkerConfig("in", chosen={"algorithm": algorithm, "alpha": 0.3}), unruly(60, ids=20)
     origin = MemoryStore({}, False, lambda *_: None)
-    origin.write(Entry(0, 1), snapshot.capture(Undisturbed(records[:10], **plan.chosen).engine))
-    worker = MemoryWorker(replace(plan, start_from=origin), state=folder).run(records[10:30])
+    origin.write(SnapshotKey(0, 1), snapshot.capture(Undisturbed(records[:10], **config.chosen).engine))
+    worker = MemoryWorker(replace(config, start_from=origin), state=folder).run(records[10:30])
     tuned = {"threshold": 0.85} if algorithm == "repair" else {}
-    worker = MemoryWorker(replace(plan, chosen=tuned, retune=True), worker.cluster).run(records[30:])
-    expected = Undisturbed(records[:30], **plan.chosen).retune(**tuned).go_on(records[30:])
+    worker = MemoryWorker(replace(config, chosen=tuned, retune=True), worker.cluster).run(records[30:])
+    expected = Undisturbed(records[:30], **config.chosen).retune(**tuned).go_on(records[30:])
     logs, ids = worker.cluster.logs, worker.cluster.ids
     topics = {
         name: {"id": ids[name], "records": [(r.key, r.value, r.marker) for r in logs[name][0].records]}
-        for name in (plan.input_topic, plan.journal)
+        for name in (config.input_topic, config.journal)
     }
     a_member = max(expected.assignments.items())
     stored = {
         "topics": topics,
-        "summary": worker.post.status.summary,
+        "summary": worker.context.status.summary,
         "events": len(expected.events),
         "a_member": a_member,
     }

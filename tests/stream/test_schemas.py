@@ -11,8 +11,8 @@ from jsonschema import Draft7Validator
 from corral import MessageError
 from corral.core.event_types import EVENT_TYPES, Event
 from corral.core.settings import Limits
-from corral.stream.plan import Plan
-from corral.wire.decoder import Decoder
+from corral.ingest.wire.decoder import Decoder
+from corral.stream.config import WorkerConfig
 from tests.support.memory_worker import MemoryWorker
 from tests.support.streams import Undisturbed, unruly
 
@@ -82,12 +82,13 @@ def test_the_event_schema_has_every_field_and_type():
 
 def test_asyncapi_has_every_topic_as_the_worker_makes_and_writes_it():
     document = yaml.safe_load((SCHEMAS / "asyncapi.yaml").read_text())
-    channels, plan = document["channels"], Plan("input", assignments_topic="assignments")
+    channels, config = document["channels"], WorkerConfig("input", assignments_topic="assignments")
     assert document["info"]["version"] == version("corral")
-    worker = MemoryWorker(plan).run([(None, b"{"), (None, b"?" * 2_000_000)])
+    worker = MemoryWorker(config).run([(None, b"{"), (None, b"?" * 2_000_000)])
 
     names = {
-        (channel["address"] or key).format(app_id=Plan.app_id): channel for key, channel in channels.items()
+        (channel["address"] or key).format(app_id=WorkerConfig.app_id): channel
+        for key, channel in channels.items()
     }
     assert names.keys() == worker.cluster.ids.keys()
     for name, channel in names.items():
@@ -98,6 +99,6 @@ def test_asyncapi_has_every_topic_as_the_worker_makes_and_writes_it():
         }
     headers = channels["dead_letters"]["messages"]["dead_letter"]["headers"]
     short, cut = (
-        [name for name, _ in letter.headers] for letter in worker.cluster.read(plan.dead_letters, 0)
+        [name for name, _ in letter.headers] for letter in worker.cluster.read(config.dead_letters, 0)
     )
     assert (short, cut) == (headers["required"], list(headers["properties"]))

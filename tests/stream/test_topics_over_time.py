@@ -4,14 +4,14 @@ import pytest
 
 from corral import StateError
 from corral.stream.broker import BrokerError
-from corral.stream.plan import Plan
+from corral.stream.config import WorkerConfig
 from corral.stream.topics import prepare
 from tests.support import memory_broker
 from tests.support.memory_broker import Cluster, Log, MemoryBroker
 from tests.support.memory_worker import MemoryWorker
 from tests.support.streams import Undisturbed, planted
 
-PLAN, ASSIGNING = Plan("in"), Plan("in", assignments_topic="table")
+CONFIG, ASSIGNING = WorkerConfig("in"), WorkerConfig("in", assignments_topic="table")
 NO_ID = "0" * 32
 
 
@@ -31,28 +31,28 @@ def test_an_assignments_topic_that_gained_partitions_gives_way_to_a_new_one(from
     worker = MemoryWorker(ASSIGNING, state=state).run(planted(20))
     worker.cluster.logs["table"].append(Log())
     with pytest.raises(StateError, match="table had 1 partitions and now has 2"):
-        worker.post.check_topics()
+        worker.context.check_topics()
     with pytest.raises(StateError, match="table had 1 partitions and now has 2"):
         MemoryWorker(ASSIGNING, worker.cluster, state).run([(b"r3", None)])
-    MemoryWorker(Plan("in", assignments_topic="new"), worker.cluster, state).run()
+    MemoryWorker(WorkerConfig("in", assignments_topic="new"), worker.cluster, state).run()
     assert len(worker.cluster.read("new", 0)) >= 20
 
 
 def test_workers_never_differ_on_the_partition_of_a_shards_events():
     broker = MemoryBroker(cluster := cluster_with("in", {}, 2))
-    broker.create_topic(PLAN.events, 1, {})
-    layout = prepare(broker, Plan("in", graph_per="partition"))
-    cluster.logs[PLAN.events].append(Log())
+    broker.create_topic(CONFIG.events, 1, {})
+    layout = prepare(broker, WorkerConfig("in", graph_per="partition"))
+    cluster.logs[CONFIG.events].append(Log())
     with pytest.raises(StateError, match=r"corral\.events now has 2 partitions"):
         layout.check(broker)
-    layout = prepare(broker, layout.plan)
-    cluster.logs[PLAN.events].append(Log())
+    layout = prepare(broker, layout.config)
+    cluster.logs[CONFIG.events].append(Log())
     assert layout.check(broker)["in"] == 2, "no shard's events move this time"
 
 
 def test_a_broker_that_has_not_heard_of_a_partition_is_asked_again():
     broker = MemoryBroker(cluster := cluster_with("in", {}, 2))
-    layout = prepare(broker, Plan("in", graph_per="partition"))
+    layout = prepare(broker, WorkerConfig("in", graph_per="partition"))
     cluster.logs["in"].pop()
     with pytest.raises(BrokerError, match="out of date"):
         layout.check(broker)
@@ -74,20 +74,20 @@ def test_a_risky_setting_is_warned_of(name, config, warning, caplog):
 
 
 def test_too_few_replicas_are_warned_of_where_there_could_be_more(caplog):
-    cluster = MemoryWorker(PLAN).cluster
+    cluster = MemoryWorker(CONFIG).cluster
     assert "WARNING" not in caplog.text
     cluster.brokers = 3
-    MemoryWorker(PLAN, cluster)
+    MemoryWorker(CONFIG, cluster)
     assert "corral.journal has a single replica in a cluster of 3" in caplog.text
 
 
 def test_a_new_application_says_that_the_beginning_of_its_input_is_gone(caplog):
-    worker = MemoryWorker(PLAN)
+    worker = MemoryWorker(CONFIG)
     for record in planted(5):
         worker.cluster.append(worker.cluster.logs["in"][0], *record)
     worker.broker.trim("in", 0, 3)
     assert len(worker.run().events()) == 2
-    MemoryWorker(PLAN, worker.cluster).run()
+    MemoryWorker(CONFIG, worker.cluster).run()
     assert caplog.text.count("the beginning of in is gone (partition 0 starts at offset 3)") == 1
 
 
@@ -98,7 +98,7 @@ def test_topics_that_get_ids_in_a_broker_upgrade_are_the_same_topics(from_snapsh
     real, cluster.ids = cluster.ids, dict.fromkeys(cluster.ids, NO_ID)
     worker = MemoryWorker(ASSIGNING, cluster, state).run(records[:5])
     cluster.ids, rows = real, len(cluster.read("table", 0))
-    assert worker.post.check_topics()
+    assert worker.context.check_topics()
     MemoryWorker(ASSIGNING, cluster, state).run()
     assert len(cluster.read("table", 0)) == rows
     assert MemoryWorker(ASSIGNING, cluster, state).run(records[5:]).events() == Undisturbed(records).events
@@ -113,11 +113,11 @@ def truncate_and_grow(cluster):
 @pytest.mark.parametrize("from_snapshot", [False, True])
 def test_input_that_was_truncated_and_has_grown_again_stops_every_worker(from_snapshot, tmp_path):
     state = tmp_path if from_snapshot else None
-    worker = MemoryWorker(PLAN, state=state).run(planted(5))
+    worker = MemoryWorker(CONFIG, state=state).run(planted(5))
     truncate_and_grow(worker.cluster)
     for _ in range(2):
         with pytest.raises(StateError, match=r"in partition 0 .* offset 4.* truncated"):
-            MemoryWorker(PLAN, worker.cluster, state).run()
+            MemoryWorker(CONFIG, worker.cluster, state).run()
     assert len(worker.events()) == 5
 
 
@@ -125,8 +125,8 @@ def test_input_that_was_truncated_and_has_grown_again_stops_every_worker(from_sn
 def test_a_last_record_that_is_missing_is_compaction_unless_the_client_saw_a_truncation(
     reported, monkeypatch
 ):
-    worker = MemoryWorker(PLAN).run(planted(5))
-    shard = (worker := MemoryWorker(PLAN, worker.cluster)).running()
+    worker = MemoryWorker(CONFIG).run(planted(5))
+    shard = (worker := MemoryWorker(CONFIG, worker.cluster)).running()
     worker.cluster.logs["in"][0].records[4].marker = True
     if reported:
         with monkeypatch.context() as patch:
@@ -136,7 +136,7 @@ def test_a_last_record_that_is_missing_is_compaction_unless_the_client_saw_a_tru
         with pytest.raises(StateError, match="truncated"):
             worker.run(planted(6)[5:])
     else:
-        assert len(MemoryWorker(PLAN, worker.cluster).run(planted(6)[5:]).events()) == 6
+        assert len(MemoryWorker(CONFIG, worker.cluster).run(planted(6)[5:]).events()) == 6
 
 
 def _unreachable(*_):
@@ -157,28 +157,28 @@ def stale(worker, monkeypatch, topic, end, times):
 
 def test_a_stale_end_of_the_journal_does_not_let_a_batch_be_committed_twice(monkeypatch):
     records = planted(200)
-    cluster = MemoryWorker(PLAN).run(records).cluster
+    cluster = MemoryWorker(CONFIG).run(records).cluster
     monkeypatch.setattr("corral.stream.shard._JOURNAL_RECORDS_PER_STEP", 1)
-    stale(worker := MemoryWorker(PLAN, cluster), monkeypatch, PLAN.journal, 2, times=2)
+    stale(worker := MemoryWorker(CONFIG, cluster), monkeypatch, CONFIG.journal, 2, times=2)
     assert worker.run().events() == Undisturbed(records).events
 
 
-@pytest.mark.parametrize("topic", ["in", PLAN.journal])
+@pytest.mark.parametrize("topic", ["in", CONFIG.journal])
 def test_a_log_that_seems_too_short_is_a_stop_only_if_it_stays_so(topic, monkeypatch, tmp_path):
-    cluster = MemoryWorker(PLAN, state=tmp_path).run(planted(5)).cluster
-    stale(worker := MemoryWorker(PLAN, cluster, tmp_path), monkeypatch, topic, 1, times=2)
+    cluster = MemoryWorker(CONFIG, state=tmp_path).run(planted(5)).cluster
+    stale(worker := MemoryWorker(CONFIG, cluster, tmp_path), monkeypatch, topic, 1, times=2)
     worker.run()
-    stale(worker := MemoryWorker(PLAN, cluster, tmp_path), monkeypatch, topic, 1, times=1000)
+    stale(worker := MemoryWorker(CONFIG, cluster, tmp_path), monkeypatch, topic, 1, times=1000)
     with pytest.raises(StateError, match=r"ends (at|before)"):
         worker.run()
 
 
 def test_a_batch_that_times_out_is_tried_smaller_and_the_size_comes_back(monkeypatch):
-    worker, records, sizes, flush = MemoryWorker(PLAN), planted(400), [], memory_broker.Writer.flush
+    worker, records, sizes, flush = MemoryWorker(CONFIG), planted(400), [], memory_broker.Writer.flush
 
     def under_a_quota(writer):
         sizes.append(
-            sum(r.transaction is writer.transaction for r in worker.cluster.logs[PLAN.events][0].records)
+            sum(r.transaction is writer.transaction for r in worker.cluster.logs[CONFIG.events][0].records)
         )
         assert len(sizes) < 200, "no progress"
         if sizes[-1] > 3 and len(worker.events()) < 30:
@@ -192,7 +192,7 @@ def test_a_batch_that_times_out_is_tried_smaller_and_the_size_comes_back(monkeyp
 
 def test_a_new_topic_that_one_broker_has_not_heard_of_is_waited_for(monkeypatch):
     broker = MemoryBroker(cluster_with("in", {}))
-    config, unheard = broker.topic_config, {PLAN.journal, PLAN.dead_letters}
+    config, unheard = broker.topic_config, {CONFIG.journal, CONFIG.dead_letters}
 
     def lagging(name):
         if name in unheard:
@@ -201,4 +201,4 @@ def test_a_new_topic_that_one_broker_has_not_heard_of_is_waited_for(monkeypatch)
         return config(name)
 
     monkeypatch.setattr(broker, "topic_config", lagging)
-    assert PLAN.journal in prepare(broker, PLAN).topics
+    assert CONFIG.journal in prepare(broker, CONFIG).topics

@@ -24,16 +24,16 @@ import pyarrow
 import zstandard
 
 from corral import algorithms
-from corral.algorithms import overhaul
 from corral.core.engine import Engine
 from corral.core.errors import CorralError, MessageError, StateError
 from corral.core.messages import Message
 from corral.core.recount import recount
 from corral.core.settings import RULED, Limits, Settings
-from corral.files.sources import open_source
-from corral.state import journal, snapshot
-from corral.wire.decoder import Decoder
-from corral.wire.registry import Registry, RegistryAccess
+from corral.ingest.sources import open_source
+from corral.ingest.wire.decoder import Decoder
+from corral.ingest.wire.registry import Registry, RegistryAccess
+from corral.machine import whole_graph
+from corral.storage import journal, snapshot
 from tests.support.model import random_messages
 from tests.support.reading import parquet, workbook
 from tests.support.ruled import ruled_messages
@@ -192,7 +192,7 @@ def _go_on(engine):
     """State can be wrong in ways too dear to check. Compiled code may then raise, but never crash or hang."""
     with suppress(CorralError, ArithmeticError, LookupError, TypeError, ValueError):
         while engine.plan:
-            overhaul.advance(engine)
+            whole_graph.advance(engine)
         for vertex, _ in list(engine.assignments())[:4]:
             engine.apply(Message("new", {vertex: 1.0}))
             engine.apply(Message(vertex, {"new": 0.8}, "replace"))
@@ -257,7 +257,7 @@ def _journal_seeds():
         for batch in applied[:6], applied[6:]:
             for message, _ in batch:
                 again.apply(message)
-            entry = journal.Entry({0: 1}, again.seq, str(again.clustering.cost))
+            entry = journal.JournalEntry({0: 1}, again.seq, str(again.clustering.cost))
             entry.record([message for message, _ in batch], [events for _, events in batch])
             entry.algorithm_state = journal.pack_state(again.algorithm.state())
             entry.settings = None if entries else asdict(engine.settings)

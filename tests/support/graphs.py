@@ -8,7 +8,7 @@ from corral import algorithms
 from corral.core.engine import Engine
 from corral.core.messages import Message
 from corral.core.settings import Settings
-from corral.state import snapshot
+from corral.storage import snapshot
 
 
 def run(messages, algorithm="greedy", **settings):

@@ -6,8 +6,8 @@ import pytest
 
 from corral.core.errors import CorralError, MessageError
 from corral.core.settings import Limits
-from corral.files.reading import Reading
-from corral.files.sources import open_source
+from corral.ingest.options import ReadOptions
+from corral.ingest.sources import open_source
 
 
 def save(path, content):
@@ -18,7 +18,7 @@ def save(path, content):
 def read(path, limits=None, **flags):
     """Each message as its id and neighbours. The first bad one raises, naming its place as commands do."""
     messages = []
-    with open_source(str(path), limits or Limits(), Reading(**flags)) as source:
+    with open_source(str(path), limits or Limits(), ReadOptions(**flags)) as source:
         for item in source:
             if isinstance(item, MessageError):
                 raise CorralError(f"{source.place}: {item}")

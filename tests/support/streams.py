@@ -9,9 +9,9 @@ from corral import algorithms
 from corral.core.engine import Engine
 from corral.core.errors import MessageError
 from corral.core.settings import Limits, Settings
-from corral.files.job import Job
+from corral.ingest.wire.decoder import Decoder
+from corral.machine.job import Job
 from corral.study.planted import Planted
-from corral.wire.decoder import Decoder
 
 
 def planted(count, seed=0):

@@ -12,13 +12,13 @@ from corral.core.event_types import Event
 
 if TYPE_CHECKING:
     from corral import spark as spark
-    from corral.clusterer import Clusterer
+    from corral.frames.clusterer import Clusterer
     from corral.frames.resolving import resolve
 
 __all__ = ["Clusterer", "CorralError", "Event", "MessageError", "SettingsError", "StateError", "resolve"]
 
 # Imported on demand, so that `corral --help` need not wait for numpy and Arrow.
-_HOMES = {"Clusterer": "corral.clusterer", "resolve": "corral.frames.resolving"}
+_HOMES = {"Clusterer": "corral.frames.clusterer", "resolve": "corral.frames.resolving"}
 
 _build.choose_engine()
 

@@ -2,14 +2,14 @@ cimport cython
 from corral.algorithms.obey cimport Obeying
 from corral.core.algorithm cimport Algorithm, Change
 from corral.core.columns cimport i64
-from corral.core.sums cimport Sums
+from corral.core.int_map cimport IntMap
 
 cdef i64 ARRIVED, DELETED, NOWHERE, RESCORED
 
 cdef class Greedy(Algorithm):
     cdef bint _unsettled
     cdef Obeying _obeying
-    cdef Sums _gains
+    cdef IntMap _gains
     cpdef revise(self, Change change)
     cdef _grow(self, i64 home)
     cpdef merge_while_gainful(self, touched)

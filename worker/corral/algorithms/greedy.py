@@ -14,10 +14,10 @@ from typing import Any
 
 from corral.algorithms.obey import Obeying
 from corral.core.algorithm import Algorithm, Change
-from corral.core.marks import ARRIVED, DELETED, NOWHERE, RESCORED, breathe
+from corral.core.int_map import IntMap
+from corral.core.marks import ARRIVED, DELETED, NOWHERE, RESCORED, check_interrupts
 from corral.core.rules import Rules
 from corral.core.settings import Settings
-from corral.core.sums import Sums
 
 
 class Greedy(Algorithm):
@@ -34,7 +34,7 @@ class Greedy(Algorithm):
         Algorithm.__init__(self, rules, settings)
         self._unsettled = False  # another algorithm may have left a gainful merge anywhere
         self._obeying = Obeying(rules)
-        self._gains = Sums()
+        self._gains = IntMap()
 
     def revise(self, change: Change) -> None:
         clustering = self.clustering
@@ -71,7 +71,7 @@ class Greedy(Algorithm):
                         gains.remove(gains.keys.at[at])
                 home = clustering.merge(home, best)
             if gains.size > 100:
-                breathe()
+                check_interrupts()
 
     def merge_while_gainful(self, touched: Iterable[int]) -> None:
         """The loop, after any change. Every gainful pair must include a `touched` cluster."""

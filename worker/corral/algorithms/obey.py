@@ -32,17 +32,17 @@ class Obeying(Search):
 
     def _join(self, one: int, other: int) -> None:
         """Merge their clusters, or take either one's unit over to the other."""
-        clustering, bonds = self.clustering, self.rules.bonds
-        if len(bonds.group(one)) > len(bonds.group(other)):
+        clustering, in_force = self.clustering, self.rules.in_force
+        if len(in_force.group(one)) > len(in_force.group(other)):
             one, other = other, one
         near, far = clustering.labels.at[one], clustering.labels.at[other]
         if near == far:
             self.rules.bind(one, other, "same")
             return
         small, large = (near, far) if clustering.outranks(far, near) else (far, near)
-        steps, ways = self._allowance(small), [(sorted(bonds.group(one)), far)]
-        if _STEPS_PER_PAIR * 4 * len(bonds.group(other)) < steps:
-            ways.append((sorted(bonds.group(other)), near))
+        steps, ways = self._allowance(small), [(sorted(in_force.group(one)), far)]
+        if _STEPS_PER_PAIR * 4 * len(in_force.group(other)) < steps:
+            ways.append((sorted(in_force.group(other)), near))
         if steps < _MOST_STEPS and (whole := (sorted(clustering.members(small)), large)) not in ways:
             ways.insert(0, whole)
         self.rules.bind(one, other, "same")
@@ -64,14 +64,14 @@ class Obeying(Search):
 
     def _part(self, one: int, other: int) -> None:
         """Grow a side from each in turn. A minimum cut would ignore repulsion, and shave off one vertex."""
-        home, bonds = self.clustering.labels.at[one], self.rules.bonds
+        home, in_force = self.clustering.labels.at[one], self.rules.in_force
         outcomes: list[_Outcome] = []
         steps = self._allowance(home)
         self.fence.put(home, 1)
-        if len(bonds.group(one)) > len(bonds.group(other)):
+        if len(in_force.group(one)) > len(in_force.group(other)):
             one, other = other, one
         for seed, barred in (one, other), (other, one):
-            if outcomes and _STEPS_PER_PAIR * len(bonds.group(seed)) > steps:
+            if outcomes and _STEPS_PER_PAIR * len(in_force.group(seed)) > steps:
                 break
             mark, side, self.steps = self.log.size, self.fresh(), steps
             self.gather(seed, barred)

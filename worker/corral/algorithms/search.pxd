@@ -3,7 +3,7 @@ from corral.core.clustering cimport Clustering
 from corral.core.columns cimport Bytes, Ints, i64
 from corral.core.rows cimport Rows
 from corral.core.rules cimport Rules
-from corral.core.sums cimport Sums
+from corral.core.int_map cimport IntMap
 
 cdef i64 NOWHERE, _VERTEX_STEPS
 
@@ -14,7 +14,7 @@ cdef class Search:
     cdef readonly i64 steps
     cdef Ints log, group, queue, _unit
     cdef Bytes _waiting
-    cdef Sums fence, _pulls, _marks, _frontier, _taken
+    cdef IntMap fence, _pulls, _marks, _frontier, _taken
     cdef begin(self, i64 steps)
     cdef i64 fresh(self)
     cdef shift(self, i64 vertex, i64 target)

@@ -8,9 +8,9 @@ cluster is passed over; only taking moves back can overdraw, and by no more than
 """
 
 from corral.core.columns import Bytes, Ints
+from corral.core.int_map import IntMap
 from corral.core.marks import NOWHERE
 from corral.core.rules import Rules
-from corral.core.sums import Sums
 
 _VERTEX_STEPS = 8  # handling a vertex takes about as long as reading this many pairs
 
@@ -20,11 +20,11 @@ class Search:
         self.rules, self.clustering, self.rows = rules, rules.clustering, rules.clustering.rows
         self.steps = 0  # those left
         self.log = Ints()  # each move's vertex and source
-        self.fence = Sums()  # if it has any clusters, only their vertices move
+        self.fence = IntMap()  # if it has any clusters, only their vertices move
         self.group = Ints()  # vertices that might be a cluster
         self.queue, self._waiting = Ints(), Bytes()  # the suspects, and by vertex whether it is one
         self._unit = Ints()
-        self._pulls, self._marks, self._frontier, self._taken = Sums(), Sums(), Sums(), Sums()
+        self._pulls, self._marks, self._frontier, self._taken = IntMap(), IntMap(), IntMap(), IntMap()
 
     def begin(self, steps: int) -> None:
         self.steps, self.log.size = steps, 0
@@ -55,7 +55,7 @@ class Search:
     def send(self, vertex: int, target: int) -> None:
         """Move a vertex's unit, whatever else is there."""
         if self.rules.bonded(vertex):
-            for member in sorted(self.rules.bonds.group(vertex)):
+            for member in sorted(self.rules.in_force.group(vertex)):
                 self.shift(member, target)
         else:
             self.shift(vertex, target)
@@ -252,7 +252,7 @@ class Search:
         if not self.rules.bonded(vertex):
             unit.push(vertex)
             return self.price(vertex) <= self.steps
-        members = self.rules.bonds.group(vertex)
+        members = self.rules.in_force.group(vertex)
         self.steps -= _VERTEX_STEPS
         if 4 * _VERTEX_STEPS * len(members) > self.steps:
             return False

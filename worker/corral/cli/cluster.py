@@ -17,10 +17,10 @@ from corral.cli.options import (
     retune_option,
     settings_options,
 )
-from corral.cli.progress import progress_bar
 from corral.core.errors import CorralError
 from corral.core.settings import MAX_REMOVED, Limits, Settings
-from corral.files.reading import Reading
+from corral.ingest.options import ReadOptions
+from corral.outputs.progress import progress_bar
 
 log = logging.getLogger(__name__)
 
@@ -62,7 +62,7 @@ def cluster(
     input: tuple[str, ...],
     state: str | None,
     chosen: dict[str, Any],
-    reading: Reading,
+    reading: ReadOptions,
     limits: Limits,
     clusters_format: str | None,
     raw_ids: bool,
@@ -81,12 +81,12 @@ def cluster(
     """
     from corral.cli.heap import collect_seldom
     from corral.core.recount import cut_share
-    from corral.files import outputs
-    from corral.files.cluster_files import cluster_writer
-    from corral.files.job import Job
     from corral.files.run import FileRun
-    from corral.files.sources import open_source
-    from corral.state.store import open_store
+    from corral.ingest.sources import open_source
+    from corral.machine.job import Job
+    from corral.outputs import files as outputs
+    from corral.outputs.cluster_files import cluster_writer
+    from corral.storage.store import open_store
 
     if not input and (refresh or not (retune or verdicts or adopt)):
         raise click.UsageError("Missing argument 'INPUT...'.")
@@ -100,7 +100,7 @@ def cluster(
     with ExitStack() as whole_run:
         engine = None
         if store is not None:
-            from corral.state import saved  # which needs numpy, unlike the rest
+            from corral.storage import saved  # which needs numpy, unlike the rest
 
             whole_run.enter_context(saved.exclusively(store))
             engine = saved.load_own(store)
@@ -125,14 +125,14 @@ def cluster(
                     run.quiet = job.target is not engine
                     run.write(job.begin())
                     if verdicts is not None:
-                        from corral.files.verdicts import VerdictReader
+                        from corral.ingest.verdicts import VerdictReader
 
                         run.judge(job.target, VerdictReader(verdicts, limits, reading))
                     if input:
                         with open_source(input, limits, reading, progress) as source:
                             run.feed(job.target, source)
                     if adopt is not None:
-                        from corral.files.adopted import read_adopted
+                        from corral.ingest.adopted import read_adopted
 
                         job.adopted = read_adopted(adopt, limits, reading, dict(job.target.assignments()))
                     run.write(job.finish())
@@ -146,7 +146,7 @@ def cluster(
                 raise CorralError("the output pipe closed early, so no state or file was written") from None
             raise
         if dry_run:
-            from corral.files.dry_run import describe
+            from corral.outputs.dry_run import describe
 
             lines = describe(job.adopted or before, dict(engine.assignments()), cost_before, summary["cost"])
             click.echo("\n".join(lines), err="-" in wanted.values())

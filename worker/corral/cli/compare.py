@@ -11,10 +11,10 @@ import click
 from corral import algorithms
 from corral.cli import whole_input
 from corral.cli.options import SETTINGS_FLAGS, Decorator, group, input_options, limit_options, option
-from corral.cli.progress import progress_bar
 from corral.core.errors import CorralError, SettingsError
 from corral.core.settings import Limits, Settings
-from corral.files.reading import Reading
+from corral.ingest.options import ReadOptions
+from corral.outputs.progress import progress_bar
 
 log = logging.getLogger(__name__)
 
@@ -70,13 +70,13 @@ def compare(
     effort: int,
     exact_seconds: float,
     chosen: dict[str, Any],
-    reading: Reading,
+    reading: ReadOptions,
     limits: Limits,
     **paths: str | None,
 ) -> None:
     """Run the algorithms, connected components, Pivot and an offline solver on INPUT, and recommend one."""
-    from corral.files import outputs
-    from corral.files.truth import read_truth
+    from corral.ingest.truth import read_truth
+    from corral.outputs import files as outputs
     from corral.study import comparison, findings, report
 
     grid = [Settings(threshold=t, resolution=r, **chosen) for t in thresholds for r in resolutions]
@@ -88,7 +88,9 @@ def compare(
         raise SettingsError("INPUT and --truth cannot both be standard input")
     wanted = {name: path for name, path in paths.items() if path is not None}
     outputs.refuse_clashes({"INPUT": input, "--truth": truth, "--vertices": reading.vertices}, wanted)
-    plan = comparison.Plan(algorithms, not skip_offline, effort, exact_seconds, curves="report" in wanted)
+    plan = comparison.ComparisonPlan(
+        algorithms, not skip_offline, effort, exact_seconds, curves="report" in wanted
+    )
     plan.solvers(seed=0)  # a missing extra should stop the run before its work, not after
 
     with ExitStack() as stack:

@@ -11,7 +11,7 @@ from corral.cli import logs
 from corral.cli.kafka_options import registry_options
 from corral.cli.options import limit_options, pair_options, settings_options
 from corral.cli.worker import worker
-from corral.stream.plan import Plan
+from corral.stream.config import WorkerConfig
 
 
 @pair_options
@@ -21,16 +21,18 @@ from corral.stream.plan import Plan
 def _examine(**asked: Any) -> None:
     logs.configure("text", asked["log_level"])
 
-    from corral.state.store import open_store
+    from corral.ingest.wire.registry import Registry
+    from corral.storage.store import open_store
     from corral.stream import clients
     from corral.stream.checkup import Checkup, findings, of_registry
     from corral.stream.clients import properties
     from corral.stream.clients.kafka_python.inspector import Inspector
-    from corral.wire.registry import Registry
 
     config = properties.load(asked["kafka_config"], asked["brokers"], reader_group=asked["app_id"])
-    names = {field.name for field in dataclasses.fields(Plan)}
-    plan = Plan(**{name: value for name, value in asked.items() if name in names and value is not None})
+    names = {field.name for field in dataclasses.fields(WorkerConfig)}
+    plan = WorkerConfig(
+        **{name: value for name, value in asked.items() if name in names and value is not None}
+    )
     store = open_store(asked["state"]) if asked["state"] else None
     plan.check_store(shared=bool(store and store.shared))
 

@@ -47,7 +47,7 @@ def explain(
         raise SettingsError("give one of --state, for a snapshot, and --url, for a running worker")
 
     if as_json:
-        from corral.files.outputs import write_json
+        from corral.outputs.files import write_json
 
         write_json(sys.stdout.buffer, explanation)
     else:
@@ -55,9 +55,9 @@ def explain(
 
 
 def _from_state(location: str, name: str, shard: int | None, limit: int) -> dict[str, Any]:
-    from corral.serve import explanation
-    from corral.state import saved
-    from corral.state.store import open_store
+    from corral.machine import explanation
+    from corral.storage import saved
+    from corral.storage.store import open_store
 
     store = open_store(location)
     engines = (snapshot.restore() for _, snapshot in saved.newest(store, shard))

@@ -63,7 +63,7 @@ _hard_instance("tight", "Two cliques in turns: Greedy gets about half of all pai
 def _write(stream: Iterable[tuple["Message", object]], truth: str | None) -> None:
     import msgspec
 
-    from corral.files.outputs import open_output
+    from corral.outputs.files import open_output
 
     if truth == "-":
         raise SettingsError("--truth cannot be -: the messages go to standard output; name a file")

@@ -9,10 +9,10 @@ from corral.cli.kafka_options import connection_options, registry_options
 from corral.cli.options import input_options, limit_options, option
 from corral.core.errors import CorralError, SettingsError
 from corral.core.settings import Limits
-from corral.files.reading import Reading
+from corral.ingest.options import ReadOptions
 
 if TYPE_CHECKING:
-    from corral.wire.registry import RegistryAccess
+    from corral.ingest.wire.registry import RegistryAccess
 
 
 @click.command()
@@ -31,22 +31,22 @@ def inspect(
     client: str,
     kafka_config: str | None,
     registry: "RegistryAccess | None",
-    reading: Reading,
+    reading: ReadOptions,
     limits: Limits,
 ) -> None:
     """Show how the first records of a file or a topic would be read. Exits with 1 if any is rejected."""
-    from corral.wire.decoder import Decoder
-    from corral.wire.preview import Preview
+    from corral.ingest.wire.decoder import Decoder
+    from corral.ingest.wire.preview import Preview
 
     decoder = Decoder(limits, reading, registry)
     if input:
-        from corral.files.preview import preview_files
+        from corral.ingest.preview import preview_files
 
         preview = preview_files(input, decoder, reading, first)
     elif topic:
         from corral.stream import clients
         from corral.stream.clients import properties
-        from corral.stream.plan import check_name
+        from corral.stream.config import check_name
         from corral.stream.sample import first_records
 
         check_name("--topic", topic)

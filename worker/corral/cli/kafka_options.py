@@ -12,7 +12,7 @@ from corral.cli.options import Command, flag, group, option
 from corral.stream import clients
 
 if TYPE_CHECKING:
-    from corral.wire.registry import RegistryAccess
+    from corral.ingest.wire.registry import RegistryAccess
 
 
 class Moment(click.ParamType[str | int]):
@@ -41,7 +41,7 @@ class StoreLocation(click.ParamType[Any]):
     name = "dir|url"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        from corral.state.store import open_store
+        from corral.storage.store import open_store
 
         return open_store(value) if value else None
 
@@ -87,7 +87,7 @@ def _registry(
 ) -> "RegistryAccess | None":
     if not schema_registry:
         return None
-    from corral.wire.registry import RegistryAccess
+    from corral.ingest.wire.registry import RegistryAccess
 
     return RegistryAccess.of(schema_registry, schema_registry_ca, schema_registry_certificate)
 

@@ -10,8 +10,8 @@ import click
 
 from corral import algorithms
 from corral.core.settings import Limits, Settings
-from corral.files.reading import INPUT_FORMATS, Reading
-from corral.wire.pair_flags import SCORE_SCALES, PairFlags
+from corral.ingest.options import INPUT_FORMATS, ReadOptions
+from corral.ingest.wire.pair_flags import SCORE_SCALES, PairFlags
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -134,8 +134,8 @@ pair_options = group("pair_flags", PairFlags, PairFlags(), **_PAIR_FLAGS)
 
 input_options = group(
     "reading",
-    Reading,
-    Reading(),
+    ReadOptions,
+    ReadOptions(),
     input_format=flag(click.Choice(INPUT_FORMATS), "What INPUT is. Default: told from its content."),
     encoding=flag(str, "Of text files with no byte-order mark. Default: UTF-8, or else cp1252 for tables."),
     delimiter=flag(str, "Between the cells of a pair table: one character, or 'tab'.", metavar="CHAR"),

@@ -8,10 +8,10 @@ import click
 
 from corral.cli.kafka_options import Number, connection_options
 from corral.cli.options import input_options, limit_options, option
-from corral.cli.progress import progress_bar
 from corral.core.errors import SettingsError
 from corral.core.settings import Limits
-from corral.files.reading import Reading
+from corral.ingest.options import ReadOptions
+from corral.outputs.progress import progress_bar
 
 log = logging.getLogger(__name__)
 
@@ -33,17 +33,17 @@ def publish(
     brokers: str | None,
     client: str,
     kafka_config: str | None,
-    reading: Reading,
+    reading: ReadOptions,
     limits: Limits,
     **routing: Any,
 ) -> None:
     """Send a file's messages, in order, to a topic. INPUT is any file that `corral cluster` reads."""
-    from corral.files.records import Records
-    from corral.files.sources import open_source
+    from corral.files.kafka_records import Records
+    from corral.ingest.sources import open_source
     from corral.stream import clients
     from corral.stream import publish as publishing
     from corral.stream.clients import properties
-    from corral.stream.plan import check_name
+    from corral.stream.config import check_name
 
     check_name("--topic", topic)
     if routing["key"] and routing["key_field"]:

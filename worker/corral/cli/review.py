@@ -13,7 +13,7 @@ from corral.cli.kafka_options import Address, connection_options
 from corral.cli.options import Command, option
 from corral.core.errors import SettingsError
 from corral.core.settings import Limits
-from corral.files.reading import Reading
+from corral.ingest.options import ReadOptions
 
 if TYPE_CHECKING:
     from corral.core.engine import Engine
@@ -60,8 +60,8 @@ def review(
 ) -> None:
     """Look at clusters in a browser, and answer the questions that matter most."""
     from corral.cli.heap import collect_seldom
-    from corral.files import outputs
-    from corral.files.verdicts import VerdictReader
+    from corral.ingest.verdicts import VerdictReader
+    from corral.outputs import files as outputs
     from corral.review import export as exporting
     from corral.review.catalogue import Catalogue
     from corral.review.ledgers import FileLedger
@@ -78,7 +78,7 @@ def review(
         outputs.refuse_clashes({"--records": records}, {"verdicts": verdicts})
     collect_seldom()
     engine = _load(state, shard)
-    reading = Reading(id_column=id_column, source_column=source_column)
+    reading = ReadOptions(id_column=id_column, source_column=source_column)
     catalogue = Catalogue.read(engine, records, _LIMITS, reading) if records else None
     with ExitStack() as stack:
         ledger = _topic_ledger(stack, topic, engine.shard, **kafka) if topic else None
@@ -118,8 +118,8 @@ def serve(session: "Session", catalogue: "Catalogue", http: tuple[str, int], lau
 
 
 def _load(location: str, shard: int | None) -> "Engine":
-    from corral.state import saved
-    from corral.state.store import open_store
+    from corral.storage import saved
+    from corral.storage.store import open_store
 
     store = open_store(location)
     if len(shards := sorted({entry.shard for entry in store.entries(shard)})) > 1:
@@ -135,7 +135,7 @@ def _topic_ledger(
     from corral.review.ledgers import TopicLedger
     from corral.stream import clients
     from corral.stream.clients import properties
-    from corral.stream.plan import check_name
+    from corral.stream.config import check_name
 
     check_name("--topic", topic)
     broker = stack.enter_context(closing(clients.connect(client, properties.load(kafka_config, brokers))))

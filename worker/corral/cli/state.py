@@ -21,9 +21,9 @@ def state() -> None:
 @_shard_option
 def inspect(dir: str, shard: int | None) -> None:
     """Show each shard's newest snapshot, as JSON."""
-    from corral.files import outputs
-    from corral.state import saved
-    from corral.state.store import open_store
+    from corral.outputs import files as outputs
+    from corral.storage import saved
+    from corral.storage.store import open_store
 
     store = open_store(dir)
     for entry, found in saved.newest(store, shard):
@@ -40,8 +40,8 @@ def verify(dir: str, shard: int | None) -> None:
     """Check each shard's newest snapshot, check every rule, and recompute its cost from scratch."""
     from corral.core.objective import UNIT
     from corral.core.recount import recount
-    from corral.state import saved
-    from corral.state.store import open_store
+    from corral.storage import saved
+    from corral.storage.store import open_store
 
     store = open_store(dir)
     for entry, found in saved.newest(store, shard):
@@ -80,17 +80,17 @@ def export(
     shard: int | None,
 ) -> None:
     """Write each vertex's cluster, or the verdicts."""
-    from corral.files import outputs
-    from corral.files.cluster_files import cluster_writer
-    from corral.state import saved
-    from corral.state.store import open_store
+    from corral.outputs import files as outputs
+    from corral.outputs.cluster_files import cluster_writer
+    from corral.storage import saved
+    from corral.storage.store import open_store
 
     # Beside `cluster`, CORRAL_VERDICTS names people's own table, which must not be written over.
     if click.get_current_context().get_parameter_source("verdicts") is not ParameterSource.COMMANDLINE:
         verdicts = None
     store = open_store(dir)
     if verdicts is not None:
-        from corral.files.verdicts import write_verdicts
+        from corral.outputs.verdict_files import write_verdicts
 
         said = (row for _, found in saved.newest(store, shard) for row in found.restore().rules.verdicts)
         with outputs.open_output(verdicts) as file:

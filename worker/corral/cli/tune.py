@@ -7,10 +7,10 @@ import click
 
 from corral.cli import whole_input
 from corral.cli.options import input_options, limit_options, option
-from corral.cli.progress import progress_bar
 from corral.core.errors import CorralError, SettingsError
 from corral.core.settings import Limits, Settings
-from corral.files.reading import Reading
+from corral.ingest.options import ReadOptions
+from corral.outputs.progress import progress_bar
 
 
 @click.command()
@@ -34,16 +34,16 @@ def tune(
     threshold: float,
     resolution: float,
     one_per_source: tuple[str, ...],
-    reading: Reading,
+    reading: ReadOptions,
     limits: Limits,
     **paths: str | None,
 ) -> None:
     """Recommend a threshold and a resolution for repair, from verdicts or a labelled sample."""
     from corral.cli.heap import collect_seldom
     from corral.core.messages import Verdict
-    from corral.files import outputs
-    from corral.files.truth import read_truth
-    from corral.files.verdicts import VerdictReader
+    from corral.ingest.truth import read_truth
+    from corral.ingest.verdicts import VerdictReader
+    from corral.outputs import files as outputs
     from corral.study import tuning_report
     from corral.study.tuning import Trials, Tuning, usable
 

@@ -4,10 +4,10 @@ import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
-from corral.cli.progress import progress_bar
 from corral.core.errors import CorralError, MessageError
 from corral.core.settings import Limits
-from corral.files.reading import Reading
+from corral.ingest.options import ReadOptions
+from corral.outputs.progress import progress_bar
 
 if TYPE_CHECKING:
     from corral.core.messages import AnyMessage
@@ -34,10 +34,10 @@ def vertices(messages: list["AnyMessage"]) -> list[str]:
 
 
 def read(
-    input: tuple[str, ...], limits: Limits, reading: Reading, dead_letters: BinaryIO | None
+    input: tuple[str, ...], limits: Limits, reading: ReadOptions, dead_letters: BinaryIO | None
 ) -> list["AnyMessage"]:
-    from corral.files.dead_letters import dead_letter_line
-    from corral.files.sources import open_source
+    from corral.ingest.sources import open_source
+    from corral.outputs.dead_letters import dead_letter_line
 
     messages, rejected = [], 0
     with progress_bar("reading") as progress, open_source(input, limits, reading, progress) as source:

@@ -19,7 +19,7 @@ from corral.cli.kafka_options import (
     registry_options,
 )
 from corral.cli.options import limit_options, option, pair_options, retune_option, settings_options
-from corral.stream.plan import Plan
+from corral.stream.config import WorkerConfig
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 @click.command()
 @connection_options
 @option("--input-topic", required=True, help="Where the messages are.")
-@option("--app-id", default=Plan.app_id, help="Names the application's groups and topics.")
+@option("--app-id", default=WorkerConfig.app_id, help="Names the application's groups and topics.")
 @option("--output-topic", default="", help="For events. Default: APP.events.")
 @option("--dead-letter-topic", default="", help="For rejected messages. Default: APP.dead-letters.")
 @option("--assignments-topic", help="Keep each vertex's cluster in this compacted topic.")
@@ -43,33 +43,38 @@ log = logging.getLogger(__name__)
 @option(
     "--start-at",
     type=Moment(),
-    default=Plan.start_at,
+    default=WorkerConfig.start_at,
     help="For a new application: where to read the input from.",
 )
 @option(
-    "--output-format", type=click.Choice(["json", "msgpack"]), default=Plan.output_format, help="Of events."
+    "--output-format",
+    type=click.Choice(["json", "msgpack"]),
+    default=WorkerConfig.output_format,
+    help="Of events.",
 )
 @option(
     "--graph-per",
     type=click.Choice(["topic", "partition"]),
-    default=Plan.graph_per,
+    default=WorkerConfig.graph_per,
     help="One graph for the input topic, or one for each of its partitions.",
 )
 @option("--state", metavar="DIR|URL", help="A folder or s3:// URL for snapshots, which shorten a restart.")
 @option(
     "--snapshot-interval",
     type=Number(0),
-    default=Plan.snapshot_interval,
+    default=WorkerConfig.snapshot_interval,
     metavar="SECONDS",
     help="Between snapshots.",
 )
-@option("--keep-snapshots", type=click.IntRange(1), default=Plan.keep_snapshots, help="For each shard.")
+@option(
+    "--keep-snapshots", type=click.IntRange(1), default=WorkerConfig.keep_snapshots, help="For each shard."
+)
 @option("--trim-journal", is_flag=True, help="Delete the journal behind the oldest snapshot in s3:// state.")
 @option(
     "--session-timeout",
     type=Number(1, 300),
     metavar="SECONDS",
-    help=f"How long a silent worker keeps its shards. Default: {Plan.session_timeout}.",
+    help=f"How long a silent worker keeps its shards. Default: {WorkerConfig.session_timeout}.",
 )
 @option(
     "--member-id", help="A name of this worker's own; back within the session timeout, it keeps its shards."
@@ -110,17 +115,19 @@ def worker(
         signal.signal(number, stop)
 
     from corral.cli.heap import collect_seldom
-    from corral.files import outputs
+    from corral.outputs import files as outputs
     from corral.serve.health import serve_health
-    from corral.state.store import open_store
+    from corral.storage.store import open_store
     from corral.stream import clients
     from corral.stream.clients import properties
     from corral.stream.worker import Worker
 
     config = properties.load(kafka_config, brokers, reader_group=asked["app_id"])
-    asked["session_timeout"] = asked["session_timeout"] or config.session_timeout_s or Plan.session_timeout
+    asked["session_timeout"] = (
+        asked["session_timeout"] or config.session_timeout_s or WorkerConfig.session_timeout
+    )
     asked["member_id"] = asked["member_id"] or config.instance_id or None
-    plan, store = Plan(**asked), open_store(state) if state else None
+    plan, store = WorkerConfig(**asked), open_store(state) if state else None
     plan.check_store(shared=bool(store and store.shared))
     if store is None:
         log.info("there is no --state, so every start reads the whole journal")

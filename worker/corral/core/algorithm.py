@@ -3,10 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from corral.core.int_map import IntMap
 from corral.core.marks import NOWHERE
 from corral.core.rules import Rules
 from corral.core.settings import Settings
-from corral.core.sums import Sums
 
 
 class Change:
@@ -16,7 +16,7 @@ class Change:
         self.kind = NOWHERE  # one of those in `corral.core.marks`
         self.vertex = NOWHERE
         self.former = NOWHERE  # the vertex's cluster before the message, which may now be empty
-        self.rises = Sums()  # by how much its pull to each neighbour rose; nothing for an arrival
+        self.rises = IntMap()  # by how much its pull to each neighbour rose; nothing for an arrival
         self.judged: list[int] = []  # the vertices of the verdicts that it changed
 
 

@@ -18,11 +18,11 @@ STAMP = f"built{EXTENSION_SUFFIXES[0]}.txt"
 
 
 def declarations() -> list[Path]:
-    return sorted(PACKAGE.glob("*/*.pxd"))
+    return sorted(PACKAGE.rglob("*.pxd"))
 
 
 def module_name(path: Path) -> str:
-    return f"corral.{path.parent.name}.{path.stem}"
+    return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
 
 
 def digest() -> str:

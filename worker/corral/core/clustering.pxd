@@ -3,7 +3,7 @@ from corral.core.columns cimport Bytes, Ints, Longs, i64
 from corral.core.graph cimport Graph
 from corral.core.rings cimport Rings
 from corral.core.rows cimport Rows
-from corral.core.sums cimport Sums
+from corral.core.int_map cimport IntMap
 
 cdef i64 ARRIVING, NOWHERE, PROVISIONAL
 
@@ -14,21 +14,21 @@ cdef class Clustering:
     cdef readonly Ints labels, sizes, sources, moved, origins, touched
     cdef readonly Longs numbers
     cdef readonly Rings rings
-    cdef readonly Sums by_number, census
+    cdef readonly IntMap by_number, census
     cdef public i64 clusters_born, inside_pull, keep_links_above
     cdef readonly i64 inside_pairs, gained
     cdef i64 _provisional
     cdef Ints _former_sizes, _free
     cdef dict _kept
     cdef Bytes _keeps
-    cdef Sums _by_source, _pulls, _links
+    cdef IntMap _by_source, _pulls, _links
     cpdef list members(self, i64 cluster)
     cpdef i64 find(self, i64 number)
     cpdef i64 of_source(self, i64 cluster, i64 source)
     @cython.locals(total=i64, label=i64)
-    cdef add_pulls(self, i64 vertex, Sums pulls)
-    cpdef Sums pulls(self, i64 vertex)
-    cpdef Sums links(self, i64 cluster)
+    cdef add_pulls(self, i64 vertex, IntMap pulls)
+    cpdef IntMap pulls(self, i64 vertex)
+    cpdef IntMap links(self, i64 cluster)
     cpdef i64 gain(self, i64 one, i64 other)
     @cython.locals(size=i64)
     cpdef i64 push(self, i64 one, i64 other)
@@ -40,7 +40,7 @@ cdef class Clustering:
     cdef admit(self, i64 vertex)
     cdef evict(self, i64 vertex)
     cpdef set_source(self, i64 vertex, i64 source)
-    cdef reweigh(self, i64 vertex, Sums rises)
+    cdef reweigh(self, i64 vertex, IntMap rises)
     cpdef name(self, i64 cluster, i64 number)
     cpdef close(self)
     cpdef load(self, const i64[::1] numbers)
@@ -51,8 +51,8 @@ cdef class Clustering:
     cdef _relabel(self, i64 vertex, i64 target)
     @cython.locals(source=i64)
     cdef _count_source(self, i64 vertex, i64 change)
-    cdef _account(self, i64 count, Sums pulls, i64 source, i64 target)
+    cdef _account(self, i64 count, IntMap pulls, i64 source, i64 target)
     @cython.locals(old=i64)
     cdef _resize(self, i64 cluster, i64 change)
-    cdef _relink(self, i64 cluster, Sums pulls, i64 sign)
+    cdef _relink(self, i64 cluster, IntMap pulls, i64 sign)
     cdef _forget_links(self, i64 cluster)

@@ -12,9 +12,9 @@ from typing import Any
 
 from corral.core.columns import Bytes, Ints, Longs
 from corral.core.graph import Graph
+from corral.core.int_map import IntMap
 from corral.core.marks import ARRIVING, NOWHERE, PROVISIONAL
 from corral.core.rings import Rings
-from corral.core.sums import Sums
 
 
 class Clustering:
@@ -22,13 +22,13 @@ class Clustering:
         self.graph, self.rows = graph, graph.rows
         self.labels = Ints()  # by vertex; NOWHERE in a free slot
         self.sizes, self.numbers, self.rings = Ints(), Longs(), Rings()  # by cluster
-        self.by_number = Sums()  # every cluster that has an id
-        self.census = Sums()  # clusters by size, as of the last `close`
+        self.by_number = IntMap()  # every cluster that has an id
+        self.census = IntMap()  # clusters by size, as of the last `close`
         self.clusters_born = 0
         self.inside_pull = 0
         self.inside_pairs = 0
         self.sources = Ints()  # by vertex: its source's number if there is a rule on that, or else 0
-        self._by_source = Sums()
+        self._by_source = IntMap()
 
         # What the present message has done.
         self.gained = 0  # by how much its moves have lowered the cost
@@ -40,9 +40,9 @@ class Clustering:
         # A cluster that takes more pairs than this to scan keeps its links from then on, updated at every
         # change. That makes arrivals between large clusters cheap, and costs the many small ones no memory.
         self.keep_links_above = 512
-        self._kept: dict[int, Sums] = {}
+        self._kept: dict[int, IntMap] = {}
         self._keeps = Bytes()
-        self._pulls, self._links = Sums(), Sums()
+        self._pulls, self._links = IntMap(), IntMap()
 
     @property
     def cost(self) -> int:
@@ -76,7 +76,7 @@ class Clustering:
         """How many of a cluster's vertices are of this source."""
         return self._by_source.get((source << 31) | cluster)
 
-    def add_pulls(self, vertex: int, pulls: Sums) -> None:
+    def add_pulls(self, vertex: int, pulls: IntMap) -> None:
         """Add the pull between a vertex and each cluster that it has a pair with, its own included."""
         pool, labels, label, total = self.rows.pool, self.labels, NOWHERE, 0
         for at in range(self.rows.starts.at[vertex], self.rows.end(vertex), 3):
@@ -88,13 +88,13 @@ class Clustering:
         if total:
             pulls.add(label, total)
 
-    def pulls(self, vertex: int) -> Sums:
+    def pulls(self, vertex: int) -> IntMap:
         """Of one vertex. Read them before any change, or the next call."""
         self._pulls.clear()
         self.add_pulls(vertex, self._pulls)
         return self._pulls
 
-    def links(self, cluster: int) -> Sums:
+    def links(self, cluster: int) -> IntMap:
         """The pull between a cluster and each other that it has a pair with. Likewise."""
         if self._keeps.at[cluster]:
             return self._kept[cluster]
@@ -106,7 +106,7 @@ class Clustering:
             vertex = self.rings.after.at[vertex]
         links.remove(cluster)
         if read > self.keep_links_above and self.sizes.at[cluster] > 1:
-            self._kept[cluster], self._keeps.at[cluster], self._links = links, True, Sums()
+            self._kept[cluster], self._keeps.at[cluster], self._links = links, True, IntMap()
         return links
 
     def gain(self, one: int, other: int) -> int:
@@ -179,7 +179,7 @@ class Clustering:
         self.sources.at[vertex] = source
         self._count_source(vertex, 1)
 
-    def reweigh(self, vertex: int, rises: Sums) -> None:
+    def reweigh(self, vertex: int, rises: IntMap) -> None:
         """Account for the pulls between a vertex and some neighbours having risen by these amounts."""
         pulls = self._pulls
         pulls.clear()
@@ -284,7 +284,7 @@ class Clustering:
         if source:
             self._by_source.count((source << 31) | self.labels.at[vertex], change)
 
-    def _account(self, count: int, pulls: Sums, source: int, target: int) -> None:
+    def _account(self, count: int, pulls: IntMap, source: int, target: int) -> None:
         """So many vertices are about to move; `pulls` is between them and everything else."""
         objective, rise = self.graph.objective, pulls.get(target) - pulls.get(source)
         self.inside_pull += rise
@@ -304,7 +304,7 @@ class Clustering:
         self.sizes.at[cluster] = old + change
         self.inside_pairs += (change * (2 * old + change - 1)) >> 1
 
-    def _relink(self, cluster: int, pulls: Sums, sign: int) -> None:
+    def _relink(self, cluster: int, pulls: IntMap, sign: int) -> None:
         for entry in range(pulls.size):
             other, pull = pulls.keys.at[entry], sign * pulls.values.at[entry]
             if other != cluster:

@@ -9,7 +9,7 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-from corral.core.marks import breathe
+from corral.core.marks import check_interrupts
 
 _HUGE_PAGE = 2 << 20
 
@@ -34,7 +34,7 @@ class Column:
     def pace(self, step: int) -> None:
         """Call it at each step of a long loop over the column."""
         if step & 0xFFF == 0xFFF:
-            breathe()
+            check_interrupts()
 
     def view(self) -> Any:
         """As a numpy array, which is good until the column next grows."""

@@ -4,7 +4,7 @@ from corral.core.clustering cimport Clustering
 from corral.core.columns cimport Ints, i64
 from corral.core.graph cimport Graph
 from corral.core.rules cimport Rules
-from corral.core.sums cimport Sums
+from corral.core.int_map cimport IntMap
 
 cdef i64 ARRIVED, DELETED, JUDGED, NOWHERE, REPLACED, RESCORED
 
@@ -25,7 +25,7 @@ cdef class Editor:
     cdef readonly i64 subject
     cdef i64 _seen
     cdef str _name
-    cdef Sums _links
+    cdef IntMap _links
     cdef dict _absent
     cdef Ints _guesses
     cpdef begin(self, str name)

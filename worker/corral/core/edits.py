@@ -10,10 +10,10 @@ from corral.core.algorithm import Change
 from corral.core.columns import Ints
 from corral.core.errors import MessageError
 from corral.core.graph import Graph
+from corral.core.int_map import IntMap
 from corral.core.marks import ARRIVED, DELETED, JUDGED, NOWHERE, REPLACED, RESCORED
-from corral.core.messages import Op, Said
+from corral.core.messages import Op, VerdictKind
 from corral.core.rules import Rules
-from corral.core.sums import Sums
 
 
 class GroupedPairs:
@@ -34,7 +34,7 @@ class Editor:
         self.change = Change()
         self.subject = NOWHERE  # the vertex that the listed pairs are of, if it has arrived
         self._name = ""
-        self._links = Sums()  # the listed pairs, by neighbour
+        self._links = IntMap()  # the listed pairs, by neighbour
         self._absent: dict[str, float] = {}  # and those whose other end has not arrived
         self._guesses = Ints()
 
@@ -119,7 +119,7 @@ class Editor:
             self.change.kind = RESCORED if op == "add" or self.rules.bonded(self.subject) else REPLACED
         return changed
 
-    def judge(self, left: str, right: str, said: Said) -> bool:
+    def judge(self, left: str, right: str, said: VerdictKind) -> bool:
         one, other = self.graph.ids.find(left), self.graph.ids.find(right)
         if one == NOWHERE or other == NOWHERE:
             self._reset(NOWHERE, NOWHERE)
@@ -201,7 +201,7 @@ class Editor:
             return self.rules.erase(name) or bool(waiting)
         judged = []
         if self.rules.active:
-            judged = [other for other, _ in self.rules.bonds.of(self.subject)]
+            judged = [other for other, _ in self.rules.in_force.of(self.subject)]
             self.rules.erase(name)
         self.remove(now)
         self.change.judged = judged

@@ -33,7 +33,7 @@ class Engine:
         self.algorithm = factory(self.rules, settings)
         self.clock = 0  # messages that changed the graph; a retry must not age the held pairs
         self.expired_pairs = 0
-        self.plan: list[bytes] = []  # what is left of a retune: see `corral.algorithms.overhaul`
+        self.plan: list[bytes] = []  # what is left of a retune: see `corral.machine.whole_graph`
         self.deleted: set[str] | None = None  # set one to have it told of every id that a message deletes
         self._factory = factory
         self._asking = True
@@ -101,9 +101,9 @@ class Engine:
             "cost": clustering.cost / UNIT,
             "profit": clustering.profit / UNIT,
             "held_pairs": graph.held.count,
-            "verdicts": self.rules.bonds.count,
+            "verdicts": self.rules.in_force.count,
             "overruling_verdicts": self.rules.overruling,
-            "waiting_verdicts": self.rules.verdicts.count - self.rules.bonds.count,
+            "waiting_verdicts": self.rules.verdicts.count - self.rules.in_force.count,
         }
 
     def cluster_id(self, cluster: int) -> str:

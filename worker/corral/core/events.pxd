@@ -2,7 +2,7 @@ cimport cython
 from corral.core.clustering cimport Clustering
 from corral.core.columns cimport i64
 from corral.core.names cimport Names
-from corral.core.sums cimport Sums
+from corral.core.int_map cimport IntMap
 
 cdef i64 ARRIVING, NOWHERE
 cdef dict _BLANKS
@@ -16,7 +16,7 @@ cdef class Events:
     cdef public list relabelled
     cdef list _made
     cdef str _cause
-    cdef Sums _stayed, _numbers, _sizes, _heirs
+    cdef IntMap _stayed, _numbers, _sizes, _heirs
     cpdef removed(self, str name, i64 cluster, str cause)
     @cython.locals(vertex=i64)
     cpdef list settle(self, str cause)

@@ -14,9 +14,9 @@ import msgspec
 from corral.core.clustering import Clustering
 from corral.core.event_types import EVENT_TYPES, Decision, Event, EventType
 from corral.core.heirs import Heirs
-from corral.core.marks import ARRIVING, NOWHERE, breathe
+from corral.core.int_map import IntMap
+from corral.core.marks import ARRIVING, NOWHERE, check_interrupts
 from corral.core.names import Names
-from corral.core.sums import Sums
 
 _BLANKS = {
     kind: dict.fromkeys(
@@ -35,10 +35,10 @@ class Events:
         """Set a list to have it told of every vertex that changes cluster: merges do not name them all."""
         self._made: list[Event] = []
         self._cause = ""
-        self._stayed = Sums()  # by cluster: how many of its vertices were there before
-        self._numbers = Sums()  # by cluster: the number that it ends with
-        self._sizes = Sums()  # by number, as of the events so far
-        self._heirs = Sums()  # by the number of an old cluster: its match's, or else its heir's
+        self._stayed = IntMap()  # by cluster: how many of its vertices were there before
+        self._numbers = IntMap()  # by cluster: the number that it ends with
+        self._sizes = IntMap()  # by number, as of the events so far
+        self._heirs = IntMap()  # by the number of an old cluster: its match's, or else its heir's
 
     def removed(self, name: str, cluster: int, cause: str) -> Event:
         self._cause = cause
@@ -121,7 +121,7 @@ class Events:
             if numbers.get(new) != old:
                 leaving.append((numbers.get(new), less, old, new))
         if len(leaving) > 1000:
-            breathe()
+            check_interrupts()
         taking: dict[int, tuple[list[int], list[int]]] = {}  # by number: arrivals, and retiring numbers
         for _, old, target in sorted([(less, old, target) for target, less, old, _ in leaving]):
             if not heirs.has(old):

@@ -4,7 +4,7 @@ from corral.core.held cimport HeldPairs
 from corral.core.ids cimport Ids
 from corral.core.objective cimport Objective
 from corral.core.rows cimport Rows
-from corral.core.sums cimport Sums
+from corral.core.int_map cimport IntMap
 
 cdef i64 NOWHERE
 
@@ -16,9 +16,9 @@ cdef class Graph:
     cdef public HeldPairs held
     cdef readonly Longs born
     cdef public i64 arrivals, pair_count, total_pull, positive_weight
-    cdef Sums _places
-    cdef i64 arrive(self, str name, Sums links)
-    cdef relink(self, i64 vertex, Sums links, Sums rises)
+    cdef IntMap _places
+    cdef i64 arrive(self, str name, IntMap links)
+    cdef relink(self, i64 vertex, IntMap links, IntMap rises)
     cpdef i64 link(self, i64 vertex, i64 other)
     cpdef i64 pull(self, i64 vertex, i64 other)
     cpdef i64 positive(self, i64 vertex)

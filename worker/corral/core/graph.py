@@ -11,10 +11,10 @@ from typing import Any
 from corral.core.columns import Longs
 from corral.core.held import HeldPairs
 from corral.core.ids import Ids
+from corral.core.int_map import IntMap
 from corral.core.marks import NOWHERE
 from corral.core.objective import Objective
 from corral.core.rows import Rows
-from corral.core.sums import Sums
 
 
 class Graph:
@@ -26,9 +26,9 @@ class Graph:
         self.pair_count = 0
         self.total_pull = 0
         self.positive_weight = 0
-        self._places = Sums()
+        self._places = IntMap()
 
-    def arrive(self, name: str, links: Sums) -> int:
+    def arrive(self, name: str, links: IntMap) -> int:
         """Add a vertex with these links to others."""
         rows, vertex = self.rows, self.ids.add(name)
         rows.extend_to(vertex + 1)
@@ -48,7 +48,7 @@ class Graph:
                 at += 3
         return vertex
 
-    def relink(self, vertex: int, links: Sums, rises: Sums) -> None:
+    def relink(self, vertex: int, links: IntMap, rises: IntMap) -> None:
         """Give some of a vertex's pairs new links, 0 to remove one, and note by how much each pull rose.
         A score that leaves the pull as it is changes nothing."""
         rows, places = self.rows, self._places

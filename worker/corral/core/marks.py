@@ -13,5 +13,5 @@ DELETED = 3  # it is gone, and its slot is free
 JUDGED = 4  # a verdict between it and another has changed
 
 
-def breathe() -> None:
+def check_interrupts() -> None:
     """Compiled code notices Ctrl-C, and lets other threads run, only while it calls interpreted code."""

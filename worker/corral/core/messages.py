@@ -11,7 +11,7 @@ from corral.core.errors import MessageError, excerpt
 from corral.core.settings import Limits
 
 Op = Literal["add", "replace", "delete"]
-Said = Literal["same", "different", "none"]
+VerdictKind = Literal["same", "different", "none"]
 KNOWN_FIELDS = frozenset({"op", "id", "neighbors", "neighbours"})
 LOWEST_SCORE = -1.0
 HIGHEST_SCORE = 1.00001
@@ -39,7 +39,7 @@ class Verdict(msgspec.Struct, array_like=True, gc=False):
 
     left: str
     right: str
-    verdict: Said
+    verdict: VerdictKind
 
 
 AnyMessage = Message | Pair | Verdict

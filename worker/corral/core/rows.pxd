@@ -1,6 +1,6 @@
 cimport cython
 from corral.core.columns cimport Ints, Longs, i64
-from corral.core.sums cimport Sums
+from corral.core.int_map cimport IntMap
 
 cdef i64 LOW_HALF, NOWHERE
 
@@ -9,7 +9,7 @@ cdef class Rows:
     cdef readonly Ints pool, degrees
     cdef readonly Longs starts
     cdef readonly dict readers
-    cdef Sums _vacant
+    cdef IntMap _vacant
     cpdef extend_to(self, i64 count)
     @cython.locals(degree=i64)
     cpdef i64 end(self, i64 vertex)

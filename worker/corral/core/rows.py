@@ -11,15 +11,15 @@ import weakref
 from typing import Any
 
 from corral.core.columns import Ints, Longs
+from corral.core.int_map import IntMap
 from corral.core.marks import LOW_HALF, NOWHERE
-from corral.core.sums import Sums
 
 
 class Rows:
     def __init__(self) -> None:
         self.pool, self.starts, self.degrees = Ints(), Longs(), Ints()
         self.readers: dict[int, dict[int, bytes]] = {}  # for each `FrozenRows`, the rows set aside
-        self._vacant = Sums()  # by room, the start of an unused block plus one; each block names the next
+        self._vacant = IntMap()  # by room, the start of an unused block plus one; each block names the next
 
     def __getitem__(self, vertex: int) -> bytes:
         return bytes(self.pool.raw[4 * self.starts.at[vertex] : 4 * self.end(vertex)])

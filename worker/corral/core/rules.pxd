@@ -8,7 +8,7 @@ cdef i64 NOWHERE
 cdef class Rules:
     cdef readonly Clustering clustering
     cdef public object verdicts
-    cdef readonly object bonds
+    cdef readonly object in_force
     cdef readonly tuple one_per_source
     cdef readonly bint active
     cdef readonly i64 overruling

@@ -1,18 +1,18 @@
 """Verdicts and the source rule: which clusterings are allowed. They are no part of the cost.
 
-`verdicts` has all of them, by id. `bonds` has those in force, whose two vertices have arrived, by slot. This
-module only keeps the books and answers questions. What a message leaves to be put right is listed in
-`joining` and `unchecked`, for the algorithm.
+`verdicts` has all of them, by id. `in_force` has those whose two vertices have arrived, by slot. This module
+only keeps the books and answers questions. What a message leaves to be put right is listed in `joining` and
+`unchecked`, for the algorithm.
 """
 
 from collections.abc import Iterator
 
-from corral.core.bonds import Bonds
 from corral.core.clustering import Clustering
 from corral.core.columns import Bytes
 from corral.core.errors import MessageError, excerpt
 from corral.core.marks import NOWHERE
-from corral.core.messages import Said
+from corral.core.messages import VerdictKind
+from corral.core.verdict_graph import VerdictGraph
 
 _MOST_SHOWN = 12  # verdicts of a chain
 
@@ -20,7 +20,7 @@ _MOST_SHOWN = 12  # verdicts of a chain
 class Rules:
     def __init__(self, clustering: Clustering) -> None:
         self.clustering = clustering
-        self.verdicts: Bonds[str] = Bonds()
+        self.verdicts: VerdictGraph[str] = VerdictGraph()
         self.reset(())
 
     def reset(self, one_per_source: tuple[str, ...]) -> None:
@@ -28,7 +28,7 @@ class Rules:
         clustering, ids = self.clustering, self.clustering.graph.ids
         self.one_per_source = one_per_source
         self.active = bool(one_per_source or self.verdicts.count)
-        self.bonds: Bonds[int] = Bonds(clustering.sources.__getitem__)
+        self.in_force: VerdictGraph[int] = VerdictGraph(clustering.sources.__getitem__)
         self.overruling = 0  # verdicts in force that the pair's score disagrees with
         self.joining: list[tuple[int, int]] = []  # `same` verdicts that `bind` has yet to put in force
         self.unchecked: list[int] = []  # vertices that may have a rival
@@ -42,7 +42,7 @@ class Rules:
             self._take_hold(ids.find(left), ids.find(right), said)
         self.accept()
 
-    def judge(self, left: str, right: str, said: Said) -> bool:
+    def judge(self, left: str, right: str, said: VerdictKind) -> bool:
         """Record a verdict. False if that changes nothing; a contradiction is raised."""
         verdicts, ids = self.verdicts, self.clustering.graph.ids
         if left == right and said == "different":
@@ -76,11 +76,11 @@ class Rules:
 
     def rescored(self, vertex: int, other: int, rise: int) -> None:
         if self._flag(vertex):
-            said, pull = self.bonds.said(vertex, other), self.clustering.graph.pull(vertex, other)
+            said, pull = self.in_force.said(vertex, other), self.clustering.graph.pull(vertex, other)
             self.overruling += self.overrules(said, pull) - self.overrules(said, pull - rise)
 
-    def bind(self, one: int, other: int, said: Said) -> None:
-        self.bonds.add(one, other, said)
+    def bind(self, one: int, other: int, said: VerdictKind) -> None:
+        self.in_force.add(one, other, said)
         self._note(one, other, said, 1)
 
     def accept(self) -> None:
@@ -121,20 +121,20 @@ class Rules:
         if rival != NOWHERE or not source:
             return rival
         bonded = self.bonded(vertex)
-        if clustering.of_source(home, source) <= (self.bonds.of_source(vertex, source) if bonded else 1):
+        if clustering.of_source(home, source) <= (self.in_force.of_source(vertex, source) if bonded else 1):
             return NOWHERE
         member = vertex
         for _ in range(clustering.sizes.at[home] - 1):
             member = clustering.rings.after.at[member]
             leads = clustering.sources.at[member] == source and (rival == NOWHERE or member < rival)
-            if leads and not (bonded and member in self.bonds.group(vertex)):
+            if leads and not (bonded and member in self.in_force.group(vertex)):
                 rival = member
         return rival
 
     def breaches(self) -> Iterator[tuple[int, int]]:
         """Pairs of vertices that are together, or apart, against a rule."""
         labels = self.clustering.labels
-        yield from ((a, b) for a, b, said in self.bonds if (labels[a] == labels[b]) != (said == "same"))
+        yield from ((a, b) for a, b, said in self.in_force if (labels[a] == labels[b]) != (said == "same"))
         for vertex in range(labels.size if self.one_per_source else 0):
             if self.clustering.sources.at[vertex] and self.rival(vertex) != NOWHERE:
                 yield vertex, self.rival(vertex)
@@ -143,7 +143,7 @@ class Rules:
         """The first in a cluster that is `different` from a vertex, sought from the smaller side."""
         if not self._flag(vertex) & 2:
             return NOWHERE
-        clustering, foes = self.clustering, self.bonds.different[vertex]
+        clustering, foes = self.clustering, self.in_force.different[vertex]
         if len(foes) > clustering.sizes.at[cluster]:
             return min(foes.intersection(clustering.members(cluster)), default=NOWHERE)
         first = NOWHERE
@@ -161,7 +161,7 @@ class Rules:
             return self._sources.setdefault(source, len(self._sources) + 1)
         return 0
 
-    def _take_hold(self, one: int, other: int, said: Said) -> None:
+    def _take_hold(self, one: int, other: int, said: VerdictKind) -> None:
         if one == NOWHERE or other == NOWHERE:
             return
         if said == "same":
@@ -172,22 +172,24 @@ class Rules:
                 self.unchecked.append(one)
 
     def _release(self, one: int, other: int) -> None:
-        said = self.bonds.said(one, other)
+        said = self.in_force.said(one, other)
         if said != "none":
-            self.unchecked += self.bonds.remove(one, other)  # the parts of a group may share a source
+            self.unchecked += self.in_force.remove(one, other)  # the parts of a group may share a source
             self._note(one, other, said, -1)
 
-    def _note(self, one: int, other: int, said: Said, sign: int) -> None:
+    def _note(self, one: int, other: int, said: VerdictKind, sign: int) -> None:
         self.overruling += sign * self.overrules(said, self.clustering.graph.pull(one, other))
         self._flags.extend_to(max(one, other) + 1)
         for end in one, other:
-            self._flags.at[end] = (end in self.bonds.same) + 2 * (end in self.bonds.different)
+            self._flags.at[end] = (end in self.in_force.same) + 2 * (end in self.in_force.different)
 
-    def overrules(self, said: Said, pull: int) -> bool:
+    def overrules(self, said: VerdictKind, pull: int) -> bool:
         return said != "none" and (said == "same") != (pull > self.clustering.graph.objective.repulsion)
 
 
-def _contradiction(left: str, right: str, said: Said, chain: list[tuple[str, str, Said]]) -> MessageError:
+def _contradiction(
+    left: str, right: str, said: VerdictKind, chain: list[tuple[str, str, VerdictKind]]
+) -> MessageError:
     told = [f"{kind} {excerpt(one)} {excerpt(other)}" for one, other, kind in chain]
     if len(told) > _MOST_SHOWN:
         half = _MOST_SHOWN // 2

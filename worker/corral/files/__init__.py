@@ -1,1 +1,1 @@
-"""Users' tables and message files, in and out, and the file runner."""
+"""The door for files: a run of the machine on a user's input files."""

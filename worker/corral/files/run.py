@@ -10,15 +10,15 @@ from corral.core.edits import GroupedPairs
 from corral.core.engine import Engine
 from corral.core.errors import CorralError, MessageError
 from corral.core.event_types import Event
-from corral.core.marks import breathe
+from corral.core.marks import check_interrupts
 from corral.core.messages import Verdict
 from corral.core.tally import Tally
-from corral.files.dead_letters import dead_letter_line, rejected_verdict_line
-from corral.files.inputs.source import Progress
-from corral.files.sources import Source
+from corral.ingest.files.source import Progress
+from corral.ingest.sources import Source
+from corral.outputs.dead_letters import dead_letter_line, rejected_verdict_line
 
 if TYPE_CHECKING:
-    from corral.files.inputs.arrivals import Arrivals
+    from corral.ingest.files.arrivals import Arrivals
 
 _MESSAGES_PER_WRITE = 256
 
@@ -103,7 +103,7 @@ class FileRun:
 
     def _report(self, source: Source) -> None:
         self._write_unwritten()
-        breathe()
+        check_interrupts()
         if self._progress is not None:
             self._progress(self._messages, source.progress())
 

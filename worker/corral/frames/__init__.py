@@ -1,1 +1,1 @@
-"""Data frames in and out. Every kind passes through Arrow, and its library is never imported here."""
+"""The door for Python programs: `resolve` for a data frame, and `Clusterer` for one message at a time."""

@@ -6,14 +6,14 @@ from typing import Any
 
 from corral.core.errors import MessageError
 from corral.core.settings import MAX_REMOVED
-from corral.files.job import Job
-from corral.frames import progress as progresses
-from corral.frames.keywords import COLUMNS, FOR_MATCHERS, LIMITS, SETTINGS, in_keywords, sort_options
-from corral.frames.kinds import like
-from corral.frames.load import Load
 from corral.frames.results import result_of
-from corral.state import saved
-from corral.state.store import open_store
+from corral.ingest.frames.keywords import COLUMNS, FOR_MATCHERS, LIMITS, SETTINGS, in_keywords, sort_options
+from corral.ingest.frames.kinds import like
+from corral.ingest.frames.load import Load
+from corral.machine.job import Job
+from corral.outputs import frame_progress
+from corral.storage import saved
+from corral.storage.store import open_store
 
 
 def resolve(
@@ -52,7 +52,7 @@ def resolve(
             adopted=None if adopt is None else {},
             max_removed=max_removed,
         )
-        load = Load(pairs, records, given, stack.enter_context(progresses.progress(progress)))
+        load = Load(pairs, records, given, stack.enter_context(frame_progress.progress(progress)))
         if adopt is not None:
             job.adopted = load.adopted(adopt)
         judged = [] if verdicts is None else load.verdicts(verdicts)

@@ -9,12 +9,12 @@ import pyarrow.compute as pc
 
 from corral.core.engine import Engine
 from corral.core.recount import numbers_of
-from corral.files.inputs.arrow_table import texts
-from corral.files.inputs.batch import Array
-from corral.files.inputs.ids import whole_number
-from corral.frames.load import Load
-from corral.frames.records import split_sources
-from corral.wire.cells import clean
+from corral.ingest.files.arrow_table import texts
+from corral.ingest.files.batch import Array
+from corral.ingest.files.ids import whole_number
+from corral.ingest.frames.load import Load
+from corral.ingest.frames.records import split_sources
+from corral.ingest.wire.cells import clean
 
 
 def result_of(engine: Engine, load: Load) -> tuple[Any, dict[str, list[str]]]:

@@ -12,10 +12,10 @@ import msgspec
 from falcon import HTTPError, Request, Response
 
 from corral.core.errors import CorralError, MessageError
-from corral.core.messages import Said, Verdict
+from corral.core.messages import Verdict, VerdictKind
 from corral.review.session import Contradiction, Session, Unknown
 from corral.review.views import Views
-from corral.serve.access import Door, number
+from corral.serve.access import AuthMiddleware, number
 
 BODY_BYTES = 1 << 20
 _TYPES = {"html": falcon.MEDIA_HTML, "css": "text/css; charset=utf-8", "js": "text/javascript; charset=utf-8"}
@@ -32,7 +32,7 @@ class _Ends(msgspec.Struct):
 
 
 class _Judged(_Ends):
-    verdict: Said
+    verdict: VerdictKind
 
 
 def application(token: str | None, session: Session, views: Views) -> falcon.App[Request, Response]:
@@ -47,7 +47,7 @@ def application(token: str | None, session: Session, views: Views) -> falcon.App
     return app
 
 
-class _PageDoor(Door):
+class _PageDoor(AuthMiddleware):
     def process_request(self, request: Request, response: Response) -> None:
         response.set_headers({"Content-Security-Policy": _POLICY, "Referrer-Policy": "same-origin"})
         super().process_request(request, response)

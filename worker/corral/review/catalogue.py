@@ -13,13 +13,13 @@ from corral.core.engine import Engine
 from corral.core.errors import CorralError, MessageError, excerpt
 from corral.core.marks import NOWHERE
 from corral.core.settings import Limits
-from corral.files.cluster_files import unguarded
-from corral.files.inputs.id_list import open_records
-from corral.files.inputs.ids import id_reader
-from corral.files.inputs.parts import find_parts, open_streams
-from corral.files.inputs.table import Header
-from corral.files.reading import Reading
-from corral.wire.cells import filled_cells
+from corral.ingest.files.id_list import open_records
+from corral.ingest.files.ids import id_reader
+from corral.ingest.files.parts import find_parts, open_streams
+from corral.ingest.files.table import Header
+from corral.ingest.formulas import unguarded
+from corral.ingest.options import ReadOptions
+from corral.ingest.wire.cells import filled_cells
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +61,7 @@ class Catalogue:
         return cls(engine, _names(engine), [(slots, columns)])
 
     @classmethod
-    def read(cls, engine: Engine, path: str, limits: Limits, reading: Reading) -> "Catalogue":
+    def read(cls, engine: Engine, path: str, limits: Limits, reading: ReadOptions) -> "Catalogue":
         names, parts = _names(engine), list[_Part]()
         known = dict.fromkeys(filter(None, names))
         for stream in open_streams(find_parts(path)):

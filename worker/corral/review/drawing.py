@@ -36,7 +36,7 @@ def draw(engine: Engine, patches: Sequence[Patch], marked: Sequence[int]) -> dic
     for at, row in enumerate(rows):
         for far, pull, billionths in row[np.isin(row[:, 0], slots[at + 1 :])].tolist():
             pairs[at, place[far]] = {"score": billionths / 1e9, "weight": (pull - repulsion) / UNIT}
-        for far, said in engine.rules.bonds.of(slots[at]):
+        for far, said in engine.rules.in_force.of(slots[at]):
             if place.get(far, -1) > at:
                 pairs.setdefault((at, place[far]), {"score": 0, "weight": -repulsion / UNIT})["verdict"] = (
                     said

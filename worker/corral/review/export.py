@@ -4,7 +4,7 @@ import logging
 from typing import BinaryIO
 
 from corral.core.errors import excerpt
-from corral.files.verdicts import write_verdicts
+from corral.outputs.verdict_files import write_verdicts
 from corral.review.catalogue import Catalogue
 from corral.review.ledgers import fits_a_table
 from corral.review.patch import score_of

@@ -15,11 +15,12 @@ import msgspec
 from corral.core.errors import CorralError, MessageError, SettingsError, excerpt
 from corral.core.messages import Verdict
 from corral.core.settings import Limits
-from corral.files.cluster_files import guarded
-from corral.files.verdicts import VerdictReader, write_verdicts
-from corral.state.atomic import replacing
+from corral.ingest.formulas import guarded
+from corral.ingest.verdicts import VerdictReader
+from corral.ingest.wire.cells import clean, squash
+from corral.outputs.verdict_files import write_verdicts
+from corral.storage.atomic import replacing
 from corral.stream.broker import Broker, BrokerError
-from corral.wire.cells import clean, squash
 
 _COLUMNS = ("left", "right", "verdict")
 _RECALLED_RECORDS = 50_000

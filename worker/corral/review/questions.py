@@ -93,7 +93,7 @@ def near_splits(engine: Engine, patch: Patch) -> Iterator[Question]:
 
 def left_behind(engine: Engine, question: Question) -> list[Question]:
     """Of sides that are apart: one for each member of the smaller, if a verdict has drawn a record across."""
-    clustering, tied = engine.clustering, engine.rules.bonds.same
+    clustering, tied = engine.clustering, engine.rules.in_force.same
     if question.together or not tied or question.sizes[1] == 1:
         return []
     ends = clustering.labels[question.left], clustering.labels[question.right]
@@ -134,8 +134,8 @@ def _parts(settings: Settings, size: int, near: Integers, far: Integers, scores:
 
 def _settled(engine: Engine, patch: Patch, parts: Integers, main: int) -> set[int]:
     """The parts that `same` verdicts already tie to the main one."""
-    bonds, groups = engine.rules.bonds, dict[int, set[int]]()
+    in_force, groups = engine.rules.in_force, dict[int, set[int]]()
     for member, part in zip(patch.members.tolist(), parts.tolist(), strict=True):
-        if member in bonds.same:
-            groups.setdefault(id(bonds.group(member)), set()).add(part)
+        if member in in_force.same:
+            groups.setdefault(id(in_force.group(member)), set()).add(part)
     return {main}.union(*(group for group in groups.values() if main in group))

@@ -10,7 +10,7 @@ from corral.core.engine import Engine
 from corral.core.errors import CorralError, MessageError, SettingsError, excerpt
 from corral.core.event_types import Decision
 from corral.core.marks import NOWHERE
-from corral.core.messages import Said, Verdict
+from corral.core.messages import Verdict, VerdictKind
 from corral.core.recount import numbers_of, pair_arrays
 from corral.core.settings import RULED
 from corral.review.ledgers import Ledger
@@ -28,7 +28,7 @@ class Unknown(CorralError):
 
 
 class Contradiction(CorralError):
-    def __init__(self, chain: list[tuple[str, str, Said]]) -> None:
+    def __init__(self, chain: list[tuple[str, str, VerdictKind]]) -> None:
         super().__init__("this contradicts earlier verdicts; withdraw one of them first")
         self.chain = chain
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from corral.core.objective import UNIT
+from corral.machine.explanation import explain
 from corral.review.catalogue import Catalogue
 from corral.review.drawing import draw
 from corral.review.patch import Patch, score_of
 from corral.review.questions import Question
 from corral.review.session import MOST_JOINED, Session
-from corral.serve.explanation import explain
 
 PAGE_MEMBERS = 50
 _SHOWN_RESULTS, _SHOWN_QUESTIONS, _SHOWN_LARGEST, _SHOWN_PAIRS = 50, 6, 8, 5
@@ -110,7 +110,7 @@ class Views:
     def _beside(self, slot: int, chosen: int) -> Json:
         return self._record(slot) | {
             "score": score_of(self._engine, chosen, slot),
-            "verdict": self._engine.rules.bonds.said(chosen, slot),
+            "verdict": self._engine.rules.in_force.said(chosen, slot),
         }
 
     def _explanation(self, slot: int) -> Json:
@@ -119,7 +119,7 @@ class Views:
         row = np.frombuffer(engine.graph.rows[slot], np.int32).reshape(-1, 3)
         row = row[labels.view()[row[:, 0]] != labels[slot]]
         nearest = row[np.argsort(-row[:, 1], kind="stable")[:_SHOWN_PAIRS], 0].tolist()
-        nearest += [other for other, said in engine.rules.bonds.of(slot) if said == "different"][
+        nearest += [other for other, said in engine.rules.in_force.of(slot) if said == "different"][
             :PAGE_MEMBERS
         ]
         outside = [self._beside(other, slot) for other in dict.fromkeys(nearest)]

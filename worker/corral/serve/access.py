@@ -22,7 +22,7 @@ _THREADS = 16
 _STOP_TIMEOUT_S = 2
 
 
-class Door:
+class AuthMiddleware:
     """What every request passes before it is routed."""
 
     def __init__(self, token: str | None) -> None:

@@ -14,8 +14,8 @@ from corral.core.engine import Engine
 from corral.core.errors import excerpt
 from corral.core.marks import NOWHERE
 from corral.core.names import parse_cluster_id
-from corral.serve.access import Door, number
-from corral.serve.explanation import PAIRS_DEFAULT, explain, locate
+from corral.machine.explanation import PAIRS_DEFAULT, explain, locate
+from corral.serve.access import AuthMiddleware, number
 from corral.stream.gate import Gate, Unavailable
 
 Gates = Callable[[], Mapping[int, Gate]]
@@ -27,7 +27,7 @@ _SCAN_LABELS = 1 << 16
 
 
 def application(token: str | None, gates: Gates, per_partition: bool) -> falcon.App[Request, Response]:
-    middleware: list[Any] = [Door(token), _RawPath()]
+    middleware: list[Any] = [AuthMiddleware(token), _RawPath()]
     app = falcon.App(middleware=middleware)
     app.req_options.keep_blank_qs_values = True
     lookups = _Lookups(gates, per_partition)

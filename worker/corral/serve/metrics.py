@@ -135,7 +135,7 @@ OF_THE_WORKER: dict[str, tuple[str, Callable[[Worker], float]]] = {
     ),
     "corral_snapshot_interval_seconds": (
         "The time between snapshots; 0 without --state.",
-        lambda w: w.plan.snapshot_interval if w.store else 0,
+        lambda w: w.config.snapshot_interval if w.store else 0,
     ),
 }
 BUILD_INFO = (
@@ -153,7 +153,7 @@ class _WorkerCollector(Collector):
             "version": version("corral"),
             "engine": engine(),
             "client": client,
-            "app_id": worker.plan.app_id,
+            "app_id": worker.config.app_id,
         }
 
     def collect(self) -> Iterator[Metric]:

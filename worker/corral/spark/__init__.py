@@ -30,8 +30,8 @@ def resolve(
     The work is done when this returns. The result is cached on the executors' disks until its `unpersist()`.
     """
     require("pyspark.sql", "spark", "corral.spark")
-    from corral.frames.keywords import in_keywords
-    from corral.spark.plan import run
+    from corral.ingest.frames.keywords import in_keywords
+    from corral.spark.job import run
 
     with in_keywords():
         return run(pairs, records, verdicts, previous, partitions, max_component_pairs, options)

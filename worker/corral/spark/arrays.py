@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from corral.files.inputs.batch import Array
+from corral.ingest.files.batch import Array
 from corral.offline.problem import Integers
 
 _ROWS_AT_ONCE = 500_000

@@ -14,16 +14,16 @@ from pyspark.sql import DataFrame, types
 from pyspark.sql import functions as sql
 
 from corral.core.errors import CorralError, SettingsError, excerpt
-from corral.files.inputs.arrow_table import ArrowTable, texts
-from corral.files.inputs.pair_rows import BadRow, PairRows
-from corral.files.inputs.table import HEAD_ROWS, Header
-from corral.files.reading import Reading
-from corral.files.verdicts import VerdictReader
-from corral.frames.keywords import Options
-from corral.frames.records import RecordColumns, header_of, record_columns, record_ids, split_sources
+from corral.ingest.files.arrow_table import ArrowTable, texts
+from corral.ingest.files.pair_rows import BadRow, PairRows
+from corral.ingest.files.table import HEAD_ROWS, Header
+from corral.ingest.frames.keywords import Options
+from corral.ingest.frames.records import RecordColumns, header_of, record_columns, record_ids, split_sources
+from corral.ingest.options import ReadOptions
+from corral.ingest.verdicts import VerdictReader
+from corral.ingest.wire.pair_columns import PairColumns, choose_columns
+from corral.ingest.wire.pair_flags import NO_COLUMN
 from corral.spark.steps import Frame, Steps
-from corral.wire.pair_columns import PairColumns, choose_columns
-from corral.wire.pair_flags import NO_COLUMN
 
 _ROW = {"left": "string", "right": "string", "score": "double", "said": "string"}
 
@@ -82,7 +82,7 @@ def _read_list(
     frame, head = _head(name, frame)
     reading, sourced = options.reading, pairs.source_type is not None
     if clusters and head.column_names in (["id", "cluster"], ["source", "id", "cluster"]):
-        reading = Reading()  # a result of ours, whatever the columns of `records` are called
+        reading = ReadOptions()  # a result of ours, whatever the columns of `records` are called
     found = record_columns(header_of(name, head), pairs.some_ids, sourced, options.limits, reading, clusters)
     used = [at for at in found if at is not None]
     columns = RecordColumns(0, None if found.source is None else 1, len(used) - 1 if clusters else None)

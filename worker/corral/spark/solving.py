@@ -19,7 +19,7 @@ from corral.core.engine import Engine
 from corral.core.errors import CorralError, MessageError, excerpt
 from corral.core.messages import Verdict
 from corral.core.settings import Settings
-from corral.files.inputs.batch import Array
+from corral.ingest.files.batch import Array
 from corral.offline.local_search import LocalSearch
 from corral.offline.problem import Integers, Problem, by_earliest, connected
 from corral.offline.solver import Solution

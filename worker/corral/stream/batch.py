@@ -12,7 +12,7 @@ from corral.core.engine import Engine
 from corral.core.errors import MessageError
 from corral.core.event_types import Event
 from corral.core.messages import AnyMessage
-from corral.state.journal import Entry
+from corral.storage.journal import JournalEntry
 from corral.stream.broker import Headers, Outgoing, Record, Writer
 from corral.stream.intake import Decode
 from corral.stream.topics import Layout
@@ -24,7 +24,7 @@ _MOST_REASON_BYTES = 1000
 class Batch:
     def __init__(self, layout: Layout, engine: Engine) -> None:
         self._layout, self._engine = layout, engine
-        self.entry = Entry({}, 0, "")
+        self.entry = JournalEntry({}, 0, "")
         self._accepted: list[AnyMessage] = []
         self._made: list[list[Event]] = []  # by each of those
         self.events: list[Event] = []
@@ -32,7 +32,7 @@ class Batch:
         self.timestamps_ms: list[int] = []  # one for each record
         self.bytes = 0
         self.reassigned: list[str] = []  # beyond the vertices that events list
-        engine.events.relabelled = self.reassigned if layout.plan.assignments_topic else None
+        engine.events.relabelled = self.reassigned if layout.config.assignments_topic else None
 
     def apply(self, records: list[Record], decode: Decode, topic: str) -> None:
         apply = self._engine.apply
@@ -57,32 +57,32 @@ class Batch:
             accepted=accepted, rejected=rejected, duplicate=len(self.timestamps_ms) - accepted - rejected
         )
 
-    def finish(self, positions: dict[int, int]) -> Entry:
+    def finish(self, positions: dict[int, int]) -> JournalEntry:
         self.entry.positions = positions
         self.entry.record(self._accepted, self._made)
         return self.entry
 
     def send(self, writer: Writer) -> None:
         """Everything but the journal entry."""
-        plan, topics, shard = self._layout.plan, self._layout.topics, self._engine.shard
-        values = map(_ENCODERS[plan.output_format], self.events)
-        writer.send(plan.events, self._layout.events_partition(shard), zip(repeat(b"%d" % shard), values))
+        config, topics, shard = self._layout.config, self._layout.topics, self._engine.shard
+        values = map(_ENCODERS[config.output_format], self.events)
+        writer.send(config.events, self._layout.events_partition(shard), zip(repeat(b"%d" % shard), values))
         for record, reason, topic in self.rejected:
             letter, headers = _dead_letter(
-                record, reason, topic, self._layout.record_bytes[plan.dead_letters]
+                record, reason, topic, self._layout.record_bytes[config.dead_letters]
             )
             writer.send(
-                plan.dead_letters, record[2] % topics[plan.dead_letters].partitions, [letter], headers
+                config.dead_letters, record[2] % topics[config.dead_letters].partitions, [letter], headers
             )
-        if plan.assignments_topic:
+        if config.assignments_topic:
             for partition, records in by_key(
-                self._assignments(), topics[plan.assignments_topic].partitions
+                self._assignments(), topics[config.assignments_topic].partitions
             ).items():
-                writer.send(plan.assignments_topic, partition, records)
+                writer.send(config.assignments_topic, partition, records)
 
     def _assignments(self) -> Iterator[Outgoing]:
         """Where each vertex that the batch touched is at its end."""
-        prefix = "" if self._layout.plan.graph_per == "topic" else f"{self._engine.shard}:"
+        prefix = "" if self._layout.config.graph_per == "topic" else f"{self._engine.shard}:"
         listed = [vertex for event in self.events for vertex in event["vertices"]]
         for vertex in dict.fromkeys(listed + self.reassigned):
             cluster = self._engine.cluster_of(vertex)

@@ -11,7 +11,7 @@ from contextlib import closing
 from operator import itemgetter
 
 from corral.stream.broker import BrokerError, Record
-from corral.stream.post import Post
+from corral.stream.context import ShardContext
 
 Bookmarks = dict[int, tuple[int, int]]
 """By partition, a record's offset and checksum."""
@@ -29,26 +29,28 @@ def _mark(record: Record) -> tuple[int, int]:
     return offset, zlib.crc32(value or b"", zlib.crc32(key or b""))
 
 
-def first_changed(post: Post, topic: str, marks: Bookmarks, starts: Mapping[int, int]) -> int | None:
+def first_changed(
+    context: ShardContext, topic: str, marks: Bookmarks, starts: Mapping[int, int]
+) -> int | None:
     """A partition whose marked record is no longer the same. Compaction can remove one, so its absence
     counts only once a client has reported the position out of range."""
     waiting = {partition: at for partition, (at, _) in marks.items() if at >= starts[partition]}
     if not waiting:
         return None
-    deadline = post.pace.now() + _PATIENCE_S
-    with closing(post.broker.reader(topic, waiting)) as reader:
+    deadline = context.pace.now() + _PATIENCE_S
+    with closing(context.broker.reader(topic, waiting)) as reader:
         while waiting:
-            if post.pace.now() > deadline:
+            if context.pace.now() > deadline:
                 raise BrokerError(f"could not read {topic}: no answer in {_PATIENCE_S} seconds")
-            post.status.beat()
-            for record in reader.poll(post.pace.poll_messages, post.pace.idle_s):
+            context.status.beat()
+            for record in reader.poll(context.pace.poll_messages, context.pace.idle_s):
                 if waiting.get(partition := record[2]) == record[3]:
                     if _mark(record) != marks[partition]:
                         return partition
                     del waiting[partition]
             for partition, at in reader.positions().items():
                 if at > waiting.get(partition, at):
-                    if post.out_of_range:
+                    if context.out_of_range:
                         return partition
                     del waiting[partition]
     return None

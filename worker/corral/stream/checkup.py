@@ -6,17 +6,17 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from corral.core.errors import CorralError
-from corral.state import snapshot
-from corral.state.snapshot import DamagedSnapshot
-from corral.state.store import BucketStore, FolderStore, Store
+from corral.ingest.wire.registry import Registry
+from corral.storage import snapshot
+from corral.storage.snapshot import DamagedSnapshot
+from corral.storage.store import BucketStore, FolderStore, Store
 from corral.stream import problems, topics
 from corral.stream.broker import NO_ID, Broker, BrokerError, Refused, Topic
 from corral.stream.clients.kafka_python.inspector import Inspector
-from corral.stream.plan import Plan
+from corral.stream.config import WorkerConfig
 from corral.stream.problems import Problem
 from corral.stream.replica import own_origin
 from corral.stream.topics import START_AGAIN, Layout
-from corral.wire.registry import Registry
 
 Check = Callable[[], Iterator[Problem]]
 _COORDINATOR_TRIES = 20  # a new cluster makes its own topics when it is first asked
@@ -35,8 +35,10 @@ def findings(check: Check) -> list[Problem]:
 
 
 class Checkup:
-    def __init__(self, broker: Broker, inspector: Inspector, plan: Plan, store: Store | None) -> None:
-        self._broker, self._inspector, self._plan, self._store = broker, inspector, plan, store
+    def __init__(
+        self, broker: Broker, inspector: Inspector, config: WorkerConfig, store: Store | None
+    ) -> None:
+        self._broker, self._inspector, self._config, self._store = broker, inspector, config, store
         self.brokers = 0  # none until the connection has been checked
         self._found: dict[str, Topic] = {}
         self._configs: dict[str, dict[str, str]] = {}
@@ -46,7 +48,7 @@ class Checkup:
         yield from ()
 
     def topics(self) -> Iterator[Problem]:
-        plan, missing = self._plan, []
+        config, missing = self._config, []
         for name in self._operations():
             try:
                 if found := self._broker.topics([name]):
@@ -56,21 +58,21 @@ class Checkup:
                     missing.append(name)
             except Refused:
                 yield Problem(f"may not look at {name}", "grant the ACLs below, and ask again", fatal=True)
-        for name, config in self._configs.items():
-            yield from problems.of_settings(plan, name, config)
+        for name, settings in self._configs.items():
+            yield from problems.of_settings(config, name, settings)
         if any(topic.id == NO_ID for topic in self._found.values()):
             yield Problem("the brokers give no topic ids", "never delete and recreate these topics")
-        if plan.input_topic not in (*self._found, *missing):
+        if config.input_topic not in (*self._found, *missing):
             return
-        inputs = topics.input_topic(self._broker, plan).partitions
-        for name, (partitions, wanted) in topics.own_topics(plan, inputs).items():
+        inputs = topics.input_topic(self._broker, config).partitions
+        for name, (partitions, wanted) in topics.own_topics(config, inputs).items():
             if name in missing:
                 try:
                     self._inspector.try_creating(name, partitions, wanted)
                 except BrokerError as error:
                     yield Problem(str(error), f"create {topics.describe(name, partitions, wanted)}", True)
-        if plan.journal in self._found:
-            topics.check_shards(plan, inputs, self._found[plan.journal].partitions)
+        if config.journal in self._found:
+            topics.check_shards(config, inputs, self._found[config.journal].partitions)
 
     def replication(self) -> Iterator[Problem]:
         for name, topic in self._found.items():
@@ -86,37 +88,39 @@ class Checkup:
             )
 
     def permissions(self) -> Iterator[Problem]:
-        plan, inspector = self._plan, self._inspector
+        config, inspector = self._config, self._inspector
         for name, needed in self._operations().items():
             yield from _lacking("topic", name, needed, partial(self._topic_operations, name))
-        for group in plan.app_id, plan.owners:
+        for group in config.app_id, config.owners:
             yield from _lacking("group", group, ["Read"], partial(inspector.group_operations, group))
-        source = self._found.get(plan.input_topic)
-        for shard in range(source.partitions if source and plan.graph_per == "partition" else 1):
-            name = plan.transactional_id(shard)
+        source = self._found.get(config.input_topic)
+        for shard in range(source.partitions if source and config.graph_per == "partition" else 1):
+            name = config.transactional_id(shard)
             yield from _lacking(
                 "transactional id", name, ["Write"], partial(inspector.find_transactions, name)
             )
 
     def position(self) -> Iterator[Problem]:
         """By the group's offsets, which mirror the journal's."""
-        plan, name = self._plan, self._plan.input_topic
-        starts = self._broker.offsets(name, range(topics.input_topic(self._broker, plan).partitions), "start")
-        done = self._broker.committed(plan.app_id, name)
-        journal = self._found.get(plan.journal)
+        config, name = self._config, self._config.input_topic
+        starts = self._broker.offsets(
+            name, range(topics.input_topic(self._broker, config).partitions), "start"
+        )
+        done = self._broker.committed(config.app_id, name)
+        journal = self._found.get(config.journal)
         if not (
-            journal and any(self._broker.offsets(plan.journal, range(journal.partitions), "high").values())
+            journal and any(self._broker.offsets(config.journal, range(journal.partitions), "high").values())
         ):
             yield from problems.of_beginning(name, starts)
             if done:
-                what = f"the group {plan.app_id} has read {name}, but the journal is empty"
+                what = f"the group {config.app_id} has read {name}, but the journal is empty"
                 yield Problem(what, START_AGAIN, fatal=True)
         elif passed := [partition for partition, at in done.items() if at < starts.get(partition, 0)]:
             what = f"retention has passed unread input in {name} partition {passed[0]}"
             yield Problem(what, f"{START_AGAIN}, and send the lost records again", fatal=True)
 
     def state(self) -> Iterator[Problem]:
-        store, plan = self._store, self._plan
+        store, config = self._store, self._config
         if store is None:
             yield Problem(
                 "there is no --state, so every start reads the whole journal", "name a folder or URL"
@@ -137,18 +141,18 @@ class Checkup:
             except DamagedSnapshot as error:
                 yield Problem(str(error), "a worker passes over it, and takes longer to start")
             else:
-                if plan.journal in self._found:
-                    own_origin(Layout(plan, self._found, {}), found, name)
+                if config.journal in self._found:
+                    own_origin(Layout(config, self._found, {}), found, name)
                 elif self.brokers:
-                    what = f"{name} is there, but no journal {plan.journal} can be seen"
+                    what = f"{name} is there, but no journal {config.journal} can be seen"
                     yield Problem(what, "give this application a --state of its own", fatal=True)
 
     def _operations(self) -> dict[str, list[str]]:
         """What a worker needs on each topic."""
-        plan = self._plan
-        needed = {name: ["Write"] for name in topics.own_topics(plan, 1)}
-        needed[plan.journal] += ["Read", *["Delete"] * plan.trim_journal]
-        return needed | {name: ["Read"] for name in (plan.input_topic, plan.verdicts_topic) if name}
+        config = self._config
+        needed = {name: ["Write"] for name in topics.own_topics(config, 1)}
+        needed[config.journal] += ["Read", *["Delete"] * config.trim_journal]
+        return needed | {name: ["Read"] for name in (config.input_topic, config.verdicts_topic) if name}
 
     def _topic_operations(self, name: str) -> list[str] | None:
         return self._inspector.topic_operations(name) if self._broker.topics([name]) else None

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from corral.stream.broker import Topic
-from corral.stream.plan import Plan
+from corral.stream.config import WorkerConfig
 
 JOURNAL_CONFIG = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
 
@@ -18,44 +18,44 @@ class Problem(NamedTuple):
         return f"{self.what}; {self.remedy}"
 
 
-def of_settings(plan: Plan, name: str, config: Mapping[str, str]) -> Iterator[Problem]:
-    """`config` is empty where it may not be read."""
-    policy = config.get("cleanup.policy", "")
-    if name == plan.journal:
-        yield from _of_journal(name, config)
-    elif name == plan.events and "compact" in policy:
+def of_settings(config: WorkerConfig, name: str, settings: Mapping[str, str]) -> Iterator[Problem]:
+    """`settings` is empty where it may not be read."""
+    policy = settings.get("cleanup.policy", "")
+    if name == config.journal:
+        yield from _of_journal(name, settings)
+    elif name == config.events and "compact" in policy:
         yield Problem(
             f"{name} is compacted, which would drop events", "set cleanup.policy=delete on it", fatal=True
         )
-    elif name == plan.input_topic and "compact" in policy:
+    elif name == config.input_topic and "compact" in policy:
         yield Problem(
             f"{name} is compacted, so a rebuild or a worker that is behind misses the pairs of a key's "
             "earlier messages",
             "set cleanup.policy=delete on it, unless every message holds all that is known of its key",
         )
-    elif name == plan.verdicts_topic and "compact" in policy:
+    elif name == config.verdicts_topic and "compact" in policy:
         yield Problem(
             f"{name} is compacted, so a worker that is behind misses the earlier verdicts of a key",
             "set cleanup.policy=delete on it, unless each key is one pair",
         )
-    elif name == plan.assignments_topic and policy:
+    elif name == config.assignments_topic and policy:
         remedy = "set cleanup.policy=compact on it"
         if "compact" not in policy:
             yield Problem(f"{name} is not compacted, so a tombstone would erase nothing", remedy, fatal=True)
-        elif "delete" in policy and {config.get("retention.ms"), config.get("retention.bytes")} != {"-1"}:
+        elif "delete" in policy and {settings.get("retention.ms"), settings.get("retention.bytes")} != {"-1"}:
             yield Problem(f"the rows of {name} expire under cleanup.policy={policy}", remedy)
-    if config.get("unclean.leader.election.enable") == "true":
+    if settings.get("unclean.leader.election.enable") == "true":
         yield Problem(
             f"{name} allows unclean leader election, which can lose committed records",
             "set unclean.leader.election.enable=false on it",
         )
 
 
-def _of_journal(name: str, config: Mapping[str, str]) -> Iterator[Problem]:
-    if not config:
+def _of_journal(name: str, settings: Mapping[str, str]) -> Iterator[Problem]:
+    if not settings:
         yield Problem(f"may not read the settings of {name}", "make sure that its retention is unlimited")
     wrong = [
-        f"{key}={config[key]}" for key, value in JOURNAL_CONFIG.items() if config.get(key, value) != value
+        f"{key}={settings[key]}" for key, value in JOURNAL_CONFIG.items() if settings.get(key, value) != value
     ]
     if wrong:
         needed = ",".join(f"{key}={value}" for key, value in JOURNAL_CONFIG.items())
@@ -67,8 +67,8 @@ def _of_journal(name: str, config: Mapping[str, str]) -> Iterator[Problem]:
         )
 
 
-def of_replication(name: str, topic: Topic, config: Mapping[str, str], brokers: int) -> Iterator[Problem]:
-    least = int(config.get("min.insync.replicas", 0))
+def of_replication(name: str, topic: Topic, settings: Mapping[str, str], brokers: int) -> Iterator[Problem]:
+    least = int(settings.get("min.insync.replicas", 0))
     if topic.replicas == 1 < brokers:
         yield Problem(
             f"{name} has a single replica in a cluster of {brokers}, and is lost with one broker's disk",

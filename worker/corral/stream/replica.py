@@ -9,21 +9,21 @@ import msgspec
 from corral.core.engine import Engine
 from corral.core.errors import SettingsError, StateError
 from corral.core.settings import TUNING, Settings
-from corral.state import journal, snapshot
-from corral.state.journal import Assembler, DamagedJournal, Entry, Identity, Reading
-from corral.state.snapshot import Snapshot
+from corral.storage import journal, snapshot
+from corral.storage.journal import Assembler, DamagedJournal, Identity, JournalEntry, VerdictsPosition
+from corral.storage.snapshot import Snapshot
 from corral.stream.broker import Record, same_topic
 from corral.stream.topics import START_AGAIN, Layout, recreated
 
 
 def own_origin(layout: Layout, found: Snapshot, name: str) -> dict[str, Any]:
     """A snapshot's place in the journal, provided that it belongs to this one."""
-    plan, origin = layout.plan, found.header["origin"]
-    if not origin or origin["app_id"] != plan.app_id:
+    config, origin = layout.config, found.header["origin"]
+    if not origin or origin["app_id"] != config.app_id:
         owner = f"another application, {origin['app_id']!r}" if origin else "`corral cluster`"
         raise StateError(f"{name} belongs to {owner}; give this worker a --state of its own")
-    if not same_topic(origin["journal_id"], layout.topics[plan.journal].id):
-        raise recreated("journal", plan.journal)
+    if not same_topic(origin["journal_id"], layout.topics[config.journal].id):
+        raise recreated("journal", config.journal)
     return dict(origin)
 
 
@@ -40,7 +40,7 @@ class Replica:
         self.bookmarks: dict[int, tuple[int, int]] = {}
         self.assignments_topic_id: str | None = None
         self.assignments_partitions: tuple[str, int] | None = None
-        self.verdicts_read: Reading | None = None
+        self.verdicts_read: VerdictsPosition | None = None
         self.retuned = 0, 0  # the journal's offset after the latest retune began, and its --retune-number
         self.base: list[bytes] = []  # pieces of a snapshot to start from, which do not count yet
         self._settings: dict[str, Any] | None = None  # as the journal has them, like the next
@@ -64,7 +64,7 @@ class Replica:
         self.assignments_topic_id = origin["assignments_topic_id"]
         self.assignments_partitions = tuple(origin.get("assignments_partitions") or ()) or None
         if read := origin.get("verdicts_read"):
-            self.verdicts_read = Reading(read[0], read[1], dict(read[2]))
+            self.verdicts_read = VerdictsPosition(read[0], read[1], dict(read[2]))
         self.retuned = tuple(origin.get("retuned", self.retuned))
         self._settings = engine.settings.stored()
         self._algorithm_state = journal.pack_state(engine.algorithm.state())
@@ -76,7 +76,7 @@ class Replica:
         return msgspec.structs.asdict(self.layout.identity) | {
             "verdicts_read": read and (read.topic, read.topic_id, sorted(read.positions.items())),
             "retuned": self.retuned,
-            "journal_id": self.layout.topics[self.layout.plan.journal].id,
+            "journal_id": self.layout.topics[self.layout.config.journal].id,
             "journal_offset": self.offset,
             "batches": self.batches,
             "positions": sorted(self.positions.items()),
@@ -105,20 +105,20 @@ class Replica:
         if not self.base:
             return None
         data, self.base = b"".join(self.base), []
-        return snapshot.parse(data, f"the snapshot in {self.layout.plan.journal}").restore()
+        return snapshot.parse(data, f"the snapshot in {self.layout.config.journal}").restore()
 
     def settings_for_this_worker(self) -> Settings:
         """The saved ones, with this worker's flags. One that began before the latest retune, or has a
         --retune-number that is not above that retune's, is the past: it follows, and never tunes back."""
         assert self.engine is not None
-        plan, (offset, number) = self.layout.plan, self.retuned
-        past = offset > self.layout.journal_ends.get(self.shard, 0) or 0 < plan.retune_number <= number
-        chosen = {name: value for name, value in plan.chosen.items() if not (past and name in TUNING)}
-        return self.engine.settings.continued(chosen, plan.retune)
+        config, (offset, number) = self.layout.config, self.retuned
+        past = offset > self.layout.journal_ends.get(self.shard, 0) or 0 < config.retune_number <= number
+        chosen = {name: value for name, value in config.chosen.items() if not (past and name in TUNING)}
+        return self.engine.settings.continued(chosen, config.retune)
 
     def damaged(self, clause: str) -> StateError:
         return StateError(
-            f"the journal {self.layout.plan.journal}, partition {self.shard}, {clause}; "
+            f"the journal {self.layout.config.journal}, partition {self.shard}, {clause}; "
             f"put a snapshot from after that point in --state, or {START_AGAIN}"
         )
 
@@ -133,7 +133,7 @@ class Replica:
             self._algorithm_is_behind = False
         return self.engine
 
-    def complete(self, entry: Entry) -> None:
+    def complete(self, entry: JournalEntry) -> None:
         """Fill in what an entry must say of the engine, which has applied its messages."""
         engine = self.ready_engine()
         settings, state = engine.settings.stored(), journal.pack_state(engine.algorithm.state())
@@ -151,7 +151,7 @@ class Replica:
         """Whether the engine runs under settings that the journal does not have yet."""
         return self.ready_engine().settings.stored() != self._settings
 
-    def advance(self, entry: Entry, offset: int) -> None:
+    def advance(self, entry: JournalEntry, offset: int) -> None:
         """The entry is committed, and ends before this offset."""
         if entry.settings is not None:
             self._settings, self._algorithm_state = entry.settings, {}

@@ -10,8 +10,8 @@ or state stops without having disturbed anyone.
 from typing import Protocol
 
 from corral.stream.broker import BrokerError, Reader, Refused, Writer
+from corral.stream.context import ShardContext
 from corral.stream.owner import Owner
-from corral.stream.post import Post
 from corral.stream.replica import Replica
 from corral.stream.snapshots import Snapshots
 from corral.stream.status import COMPUTING_S, Role
@@ -28,8 +28,8 @@ class Ownership(Protocol):
 
 
 class Shard:
-    def __init__(self, post: Post, ownership: Ownership, snapshots: Snapshots | None) -> None:
-        self.post, self.status = post, post.status
+    def __init__(self, context: ShardContext, ownership: Ownership, snapshots: Snapshots | None) -> None:
+        self.context, self.status = context, context.status
         self._ownership, self._snapshots = ownership, snapshots
         self._replica: Replica | None = None
         self._journal: Reader | None = None
@@ -40,25 +40,25 @@ class Shard:
 
     def step(self) -> None:
         """Do a little. An error that leaves here stops the worker."""
-        post = self.post
+        context = self.context
         self.status.beat()
-        self.status.owned = self._ownership.assigned(post.shard)
+        self.status.owned = self._ownership.assigned(context.shard)
         try:
             if self._writer is not None and not self.status.owned:
-                post.log.info("no longer the owner")
+                context.log.info("no longer the owner")
                 self._drop()
             elif self._owner is not None:
                 self._owner.run_batch()
             elif self._replica is not None and self._journal is not None:
                 self._follow(self._replica, self._journal)
-            elif post.check_topics():
+            elif context.check_topics():
                 self._load()
             else:
-                post.pause(post.pace.retry_s)
+                context.pause(context.pace.retry_s)
         except BrokerError as error:
-            post.complain(self._doubted(error), "restoring from the journal")
+            context.complain(self._doubted(error), "restoring from the journal")
             self._drop()
-            post.pause(post.pace.retry_s)
+            context.pause(context.pace.retry_s)
         if self._snapshots is not None and (replica := self._to_save()):
             self._snapshots.save_if_due(replica)
 
@@ -92,96 +92,104 @@ class Shard:
         return None
 
     def _load(self) -> None:
-        post, replica = self.post, Replica(self.post.layout, self.post.shard)
+        context, replica = self.context, Replica(self.context.layout, self.context.shard)
         self.status.restores += 1
-        start = post.journal_offset("start")  # before the snapshot and the end after it: an owner moves both
+        start = context.journal_offset(
+            "start"
+        )  # before the snapshot and the end after it: an owner moves both
         if self._snapshots is not None:
             self.status.beat(COMPUTING_S)
             self._snapshots.load(replica)
-        self._journal_end = post.journal_offset("high")
+        self._journal_end = context.journal_offset("high")
         if replica.offset > self._journal_end:
-            post.doubt("the journal ends before the snapshot does")
+            context.doubt("the journal ends before the snapshot does")
             raise replica.damaged("ends before the snapshot does, so it has lost committed batches")
         if replica.offset < start:
             if self._snapshots is not None and self._snapshots.unreadable:
                 raise BrokerError("the journal is trimmed, and the snapshots that it needs cannot be read")
             raise replica.damaged(f"has a gap: it starts at offset {start}, and {replica.offset} is needed")
-        self._journal = post.broker.reader(post.plan.journal, {post.shard: replica.offset})
+        self._journal = context.broker.reader(context.config.journal, {context.shard: replica.offset})
         self._replica = replica
 
     def _follow(self, replica: Replica, journal: Reader) -> None:
-        post, status = self.post, self.status
-        caught_up = journal.positions()[post.shard] >= self._journal_end
+        context, status = self.context, self.status
+        caught_up = journal.positions()[context.shard] >= self._journal_end
         standing_by = caught_up and not status.owned
-        records = journal.poll(_JOURNAL_RECORDS_PER_STEP, post.pace.idle_s * (standing_by or not caught_up))
+        records = journal.poll(
+            _JOURNAL_RECORDS_PER_STEP, context.pace.idle_s * (standing_by or not caught_up)
+        )
         if records:
             status.beat(COMPUTING_S)
-            with replica.changing(), post.gate.writing(replica.engine if standing_by else None):
+            with replica.changing(), context.gate.writing(replica.engine if standing_by else None):
                 replica.follow(records)
         if caught_up and replica.engine is not None:
             replica.settings_for_this_worker()  # which may refuse them
 
         if self._writer is not None:
             if caught_up:
-                self._start(replica, self._writer, journal.positions()[post.shard])
+                self._start(replica, self._writer, journal.positions()[context.shard])
         elif standing_by:
             if status.role is not Role.STANDBY:
-                post.log.info("following the journal until the shard is assigned to this worker")
-            status.role, post.doubted_since = Role.STANDBY, None
-            post.gate.show(replica.engine)
+                context.log.info("following the journal until the shard is assigned to this worker")
+            status.role, context.doubted_since = Role.STANDBY, None
+            context.gate.show(replica.engine)
             if replica.engine is not None:
                 status.show(replica.engine, replica.positions)
-            post.check_now_and_then()
+            context.check_now_and_then()
         elif status.owned and (caught_up or not records):  # a dead owner's open transaction holds us back
             self._take_over()
 
     def _take_over(self) -> None:
-        post = self.post
+        context = self.context
         try:  # without asking, a thawed zombie would fence the rightful owner
-            confirmed = self._ownership.confirm(post.shard)
+            confirmed = self._ownership.confirm(context.shard)
         except BrokerError as error:  # a standby's memory is worth keeping
-            post.complain(error, "trying again")
+            context.complain(error, "trying again")
             confirmed = False
         if not confirmed:
-            post.pause(post.pace.idle_s)
+            context.pause(context.pace.idle_s)
             return
         self.status.role = Role.RESTORING
         try:
-            self._writer = post.broker.writer(post.plan.transactional_id(post.shard), post.layout.batch_bytes)
+            self._writer = context.broker.writer(
+                context.config.transactional_id(context.shard), context.layout.batch_bytes
+            )
             # No one else can write now. The end is reached by position: markers and aborts leave gaps.
-            self._journal_end = post.journal_offset("high")
+            self._journal_end = context.journal_offset("high")
         except BrokerError as error:
             self._step_back(error)
 
     def _step_back(self, error: BrokerError) -> None:
         """From a takeover that has not touched the memory, which is therefore still good."""
-        self.post.complain(error, "trying again")
+        self.context.complain(error, "trying again")
         writer, self._writer = self._writer, None
         if writer is not None:
             writer.close()
-        self.post.pause(self.post.pace.retry_s)
+        self.context.pause(self.context.pace.retry_s)
 
     def _start(self, replica: Replica, writer: Writer, journal_end: int) -> None:
         try:
-            self._owner = Owner(self.post, replica, writer, journal_end)
+            self._owner = Owner(self.context, replica, writer, journal_end)
         except BrokerError as error:
             if replica.unborn():  # the owner may have made an engine that the journal does not have
                 raise
             self._step_back(error)
             return
         self._owner.start()
-        self.post.doubted_since = None
+        self.context.doubted_since = None
         if self._journal is not None:
             self._journal.close()
         self._journal, self.status.role, self.status.trouble = None, Role.RUNNING, None
         engine = replica.ready_engine()
-        self.post.log.info("running from batch %d with %d vertices", replica.batches, len(engine.graph.ids))
+        self.context.log.info(
+            "running from batch %d with %d vertices", replica.batches, len(engine.graph.ids)
+        )
         for note in engine.algorithm.notes():
-            self.post.log.info("%s", note)
+            self.context.log.info("%s", note)
 
     def _drop(self) -> None:
         self.status.role = Role.RESTORING
-        self.post.gate.show(None)
+        self.context.gate.show(None)
         held = self._writer, self._owner, self._journal
         self._replica = self._writer = self._owner = self._journal = None
         for client in held:

@@ -4,23 +4,30 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future
 
-from corral.state import snapshot
-from corral.state.snapshot import DamagedSnapshot
-from corral.state.store import Entry, Store
+from corral.storage import snapshot
+from corral.storage.snapshot import DamagedSnapshot
+from corral.storage.store import SnapshotKey, Store
 from corral.stream.broker import BrokerError
-from corral.stream.post import Post
+from corral.stream.context import ShardContext
 from corral.stream.replica import Replica, own_origin
 
 
 class Snapshots:
-    def __init__(self, post: Post, store: Store, background: Executor) -> None:
-        self._store, self._background, self._now, self._log = store, background, post.pace.now, post.log
-        self._broker, self._plan, self._status, self._shard = post.broker, post.plan, post.status, post.shard
+    def __init__(self, context: ShardContext, store: Store, background: Executor) -> None:
+        self._store, self._background, self._now, self._log = store, background, context.pace.now, context.log
+        self._broker, self._config, self._status, self._shard = (
+            context.broker,
+            context.config,
+            context.status,
+            context.shard,
+        )
         self._saved_batches = 0
         self._tried_at = self._now()
         self._writing: Future[None] | None = None
-        self._offsets: dict[Entry, int | None] = {}  # in the journal, of those known to be ours or damaged
-        self._layout = post.layout
+        self._offsets: dict[
+            SnapshotKey, int | None
+        ] = {}  # in the journal, of those known to be ours or damaged
+        self._layout = context.layout
         self.shared = store.shared
         self.unreadable = False  # the last `load` passed over a snapshot that may well be good
 
@@ -49,7 +56,7 @@ class Snapshots:
     def save_if_due(self, replica: Replica) -> None:
         if self._writing is None or self._writing.done():
             self.wait()
-            if self._now() - self._tried_at >= self._plan.snapshot_interval:
+            if self._now() - self._tried_at >= self._config.snapshot_interval:
                 self.save(replica)
 
     def save(self, replica: Replica) -> None:
@@ -58,7 +65,7 @@ class Snapshots:
         if replica.batches > self._saved_batches:
             self._tried_at, taken = self._now(), time.time()
             pieces = snapshot.capture(replica.ready_engine(), replica.origin() | {"time": taken})
-            entry = Entry(self._shard, replica.batches)
+            entry = SnapshotKey(self._shard, replica.batches)
             self._writing = self._background.submit(self._write, entry, pieces, replica.offset, taken)
 
     def wait(self) -> None:
@@ -66,7 +73,7 @@ class Snapshots:
         if writing is not None:
             writing.result()
 
-    def _write(self, entry: Entry, pieces: Iterator[bytes], offset: int, taken: float) -> None:
+    def _write(self, entry: SnapshotKey, pieces: Iterator[bytes], offset: int, taken: float) -> None:
         try:
             if entry in (unread := self._survey()):
                 raise unread[entry]
@@ -84,7 +91,7 @@ class Snapshots:
             self._status.snapshot_failures += 1
             self._log.error("could not clear away old state: %s", error)
 
-    def _survey(self) -> dict[Entry, OSError]:
+    def _survey(self) -> dict[SnapshotKey, OSError]:
         """Another application may have begun to use the same place since we loaded, so no snapshot is
         overwritten, deleted or trimmed behind until it is known to be ours. Returns those that are not."""
         entries, unread = self._store.entries(self._shard), {}
@@ -102,11 +109,15 @@ class Snapshots:
         return unread
 
     def _prune(self) -> None:
-        unread, keep = self._survey(), self._plan.keep_snapshots
+        unread, keep = self._survey(), self._config.keep_snapshots
         entries = sorted(self._offsets, reverse=True)
         for entry in entries[keep:]:
             self._store.delete(entry)
-        if self._plan.trim_journal and len(entries) >= keep and (offset := self._offsets[entries[keep - 1]]):
-            self._broker.trim(self._plan.journal, self._shard, offset)
+        if (
+            self._config.trim_journal
+            and len(entries) >= keep
+            and (offset := self._offsets[entries[keep - 1]])
+        ):
+            self._broker.trim(self._config.journal, self._shard, offset)
         for error in unread.values():
             raise error

@@ -7,10 +7,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from corral.core.errors import SettingsError, StateError
-from corral.state.journal import Identity
+from corral.storage.journal import Identity
 from corral.stream import problems
 from corral.stream.broker import Broker, BrokerError, Refused, Topic, same_topic
-from corral.stream.plan import Plan
+from corral.stream.config import WorkerConfig
 from corral.stream.problems import JOURNAL_CONFIG, Problem
 
 log = logging.getLogger(__name__)
@@ -28,20 +28,24 @@ MOST_BATCH_BYTES = 256 * 1024
 class Layout:
     """The topics as they were when the worker started."""
 
-    plan: Plan
+    config: WorkerConfig
     topics: Mapping[str, Topic]
     record_bytes: Mapping[str, int]  # the most that a record's key, value and headers may take
     journal_ends: Mapping[int, int] = field(default_factory=dict)
 
     @property
     def shards(self) -> int:
-        return self.topics[self.plan.journal].partitions
+        return self.topics[self.config.journal].partitions
 
     @property
     def identity(self) -> Identity:
-        plan = self.plan
+        config = self.config
         return Identity(
-            plan.app_id, plan.graph_per, self.shards, plan.input_topic, self.topics[plan.input_topic].id
+            config.app_id,
+            config.graph_per,
+            self.shards,
+            config.input_topic,
+            self.topics[config.input_topic].id,
         )
 
     @property
@@ -50,42 +54,42 @@ class Layout:
 
     def inputs(self, shard: int, partitions: int) -> range:
         """The input partitions that feed a shard."""
-        return range(partitions) if self.plan.graph_per == "topic" else range(shard, shard + 1)
+        return range(partitions) if self.config.graph_per == "topic" else range(shard, shard + 1)
 
     def events_partition(self, shard: int) -> int:
-        return shard % self.topics[self.plan.events].partitions
+        return shard % self.topics[self.config.events].partitions
 
     def check(self, broker: Broker) -> dict[str, int]:
         """Make sure that the topics are still the same ones. Returns their partition counts."""
-        plan, now = self.plan, broker.topics(list(self.topics))
-        roles = {plan.input_topic: "input", plan.journal: "journal"}
+        config, now = self.config, broker.topics(list(self.topics))
+        roles = {config.input_topic: "input", config.journal: "journal"}
         for name, topic in self.topics.items():
             if name not in now:
                 raise BrokerError(f"the {roles.get(name, 'output')} topic {name} is gone")
             if not same_topic(now[name].id, topic.id):
                 if name in roles:
                     raise recreated(roles[name], name)
-                role = "verdicts" if name == plan.verdicts_topic else "output"
+                role = "verdicts" if name == config.verdicts_topic else "output"
                 raise StateError(
                     f"the {role} topic {name} was deleted and recreated; start again to go on in it"
                 )
             if now[name].partitions < topic.partitions:
                 raise BrokerError(f"a broker's description of {name} is out of date")
-        check_shards(plan, now[plan.input_topic].partitions, now[plan.journal].partitions)
+        check_shards(config, now[config.input_topic].partitions, now[config.journal].partitions)
         counts = {name: topic.partitions for name, topic in now.items()}
         self._check_placing(counts)
         return counts
 
     def _check_placing(self, counts: Mapping[str, int]) -> None:
         """Workers that started before and after a topic grew would send one key to different partitions."""
-        events, table = self.plan.events, self.plan.assignments_topic
+        events, table = self.config.events, self.config.assignments_topic
         if self.topics[events].partitions < min(counts[events], self.shards):
             raise StateError(
                 f"{events} now has {counts[events]} partitions, so some shards' events belong in another; "
                 "start again to go on there"
             )
-        verdicts = self.plan.verdicts_topic
-        if verdicts and self.plan.graph_per == "partition" and counts[verdicts] != self.shards:
+        verdicts = self.config.verdicts_topic
+        if verdicts and self.config.graph_per == "partition" and counts[verdicts] != self.shards:
             raise SettingsError(
                 f"--verdicts-topic {verdicts} has {counts[verdicts]} partitions, but under --graph-per "
                 f"partition it needs one for each of the {self.shards} shards"
@@ -107,62 +111,66 @@ def recreated(role: str, name: str) -> StateError:
     )
 
 
-def input_topic(broker: Broker, plan: Plan) -> Topic:
-    source = broker.topics([plan.input_topic]).get(plan.input_topic)
+def input_topic(broker: Broker, config: WorkerConfig) -> Topic:
+    source = broker.topics([config.input_topic]).get(config.input_topic)
     if source is None:
         raise BrokerError(
-            f"the input topic {plan.input_topic} does not exist; create it, or check --input-topic"
+            f"the input topic {config.input_topic} does not exist; create it, or check --input-topic"
         )
     return source
 
 
-def own_topics(plan: Plan, inputs: int) -> dict[str, tuple[int, Mapping[str, str]]]:
+def own_topics(config: WorkerConfig, inputs: int) -> dict[str, tuple[int, Mapping[str, str]]]:
     """Those that a worker creates where they are missing, with their partition counts and settings."""
-    shards = inputs if plan.graph_per == "partition" else 1
+    shards = inputs if config.graph_per == "partition" else 1
     wanted: dict[str, tuple[int, Mapping[str, str]]]
-    wanted = {plan.journal: (shards, JOURNAL_CONFIG), plan.events: (shards, {}), plan.dead_letters: (1, {})}
-    if plan.assignments_topic:
-        wanted[plan.assignments_topic] = inputs, {"cleanup.policy": "compact"}
-    if plan.verdicts_topic:
-        wanted[plan.verdicts_topic] = shards, {}
+    wanted = {
+        config.journal: (shards, JOURNAL_CONFIG),
+        config.events: (shards, {}),
+        config.dead_letters: (1, {}),
+    }
+    if config.assignments_topic:
+        wanted[config.assignments_topic] = inputs, {"cleanup.policy": "compact"}
+    if config.verdicts_topic:
+        wanted[config.verdicts_topic] = shards, {}
     return wanted
 
 
-def describe(name: str, partitions: int, config: Mapping[str, str]) -> str:
-    return f"{name} (partitions={partitions}{''.join(f', {key}={value}' for key, value in config.items())})"
+def describe(name: str, partitions: int, settings: Mapping[str, str]) -> str:
+    return f"{name} (partitions={partitions}{''.join(f', {key}={value}' for key, value in settings.items())})"
 
 
-def prepare(broker: Broker, plan: Plan) -> Layout:
-    source = input_topic(broker, plan)
-    wanted = own_topics(plan, source.partitions)
+def prepare(broker: Broker, config: WorkerConfig) -> Layout:
+    source = input_topic(broker, config)
+    wanted = own_topics(config, source.partitions)
     found, refused = broker.topics(list(wanted)), []
-    journal = found.get(plan.journal)
-    ends = broker.offsets(plan.journal, range(journal.partitions), "high") if journal else {}
-    for name, (partitions, config) in wanted.items():
+    journal = found.get(config.journal)
+    ends = broker.offsets(config.journal, range(journal.partitions), "high") if journal else {}
+    for name, (partitions, settings) in wanted.items():
         if name not in found:
             try:
-                broker.create_topic(name, partitions, config)
+                broker.create_topic(name, partitions, settings)
                 log.info("created the topic %s", name)
             except Refused:
-                refused.append(describe(name, partitions, config))
+                refused.append(describe(name, partitions, settings))
     if refused:
         raise BrokerError(f"this worker may not create topics; please create {'; '.join(refused)}")
-    found = await_topics(broker, list(wanted)) | {plan.input_topic: source}
+    found = await_topics(broker, list(wanted)) | {config.input_topic: source}
 
-    check_shards(plan, source.partitions, found[plan.journal].partitions)
+    check_shards(config, source.partitions, found[config.journal].partitions)
     configs = {name: await_config(broker, name) for name in found}
-    for problem in survey(plan, found, configs, broker.size()):
+    for problem in survey(config, found, configs, broker.size()):
         if problem.fatal:
             raise StateError(str(problem))
         log.warning("%s", problem)
-    return Layout(plan, found, {name: record_bytes(configs[name]) for name in wanted}, ends)
+    return Layout(config, found, {name: record_bytes(configs[name]) for name in wanted}, ends)
 
 
 def survey(
-    plan: Plan, found: Mapping[str, Topic], configs: Mapping[str, Mapping[str, str]], brokers: int
+    config: WorkerConfig, found: Mapping[str, Topic], configs: Mapping[str, Mapping[str, str]], brokers: int
 ) -> Iterator[Problem]:
     for name, topic in found.items():
-        yield from problems.of_settings(plan, name, configs[name])
+        yield from problems.of_settings(config, name, configs[name])
         yield from problems.of_replication(name, topic, configs[name], brokers)
 
 
@@ -191,23 +199,23 @@ def record_bytes(config: Mapping[str, str]) -> int:
     return max(limit - _FRAMING_BYTES, _FRAMING_BYTES)
 
 
-def check_settings(broker: Broker, plan: Plan) -> None:
+def check_settings(broker: Broker, config: WorkerConfig) -> None:
     """For a worker that is running, and has given its warnings."""
-    for name in filter(None, (plan.journal, plan.events, plan.assignments_topic)):
-        for problem in problems.of_settings(plan, name, broker.topic_config(name)):
+    for name in filter(None, (config.journal, config.events, config.assignments_topic)):
+        for problem in problems.of_settings(config, name, broker.topic_config(name)):
             if problem.fatal:
                 raise StateError(str(problem))
 
 
-def check_shards(plan: Plan, inputs: int, journals: int) -> None:
-    if plan.graph_per == "topic" and journals != 1:
+def check_shards(config: WorkerConfig, inputs: int, journals: int) -> None:
+    if config.graph_per == "topic" and journals != 1:
         raise SettingsError(
-            f"the journal {plan.journal} has {journals} partitions, and --graph-per topic needs 1; "
+            f"the journal {config.journal} has {journals} partitions, and --graph-per topic needs 1; "
             f"go on with --graph-per partition if it was built so, or {START_AGAIN}"
         )
-    if plan.graph_per == "partition" and journals != inputs:
+    if config.graph_per == "partition" and journals != inputs:
         raise StateError(
-            f"the partition count of {plan.input_topic} is {inputs}, but the journal {plan.journal} was "
+            f"the partition count of {config.input_topic} is {inputs}, but the journal {config.journal} was "
             f"made for {journals}; under --graph-per partition keys would reach the wrong graph; "
             "rebuild from the input with a new --app-id and a new --state"
         )

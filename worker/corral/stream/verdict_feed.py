@@ -1,21 +1,21 @@
 """The shard's part of `--verdicts-topic`. Its positions go into the journal with the input's."""
 
 from corral.core.errors import StateError
-from corral.state.journal import Reading
+from corral.storage.journal import VerdictsPosition
 from corral.stream.broker import OutOfRange, Record, same_topic
+from corral.stream.context import ShardContext
 from corral.stream.intake import Intake
-from corral.stream.post import Post
 
 
 class VerdictFeed:
-    def __init__(self, post: Post, name: str, saved: Reading | None) -> None:
+    def __init__(self, context: ShardContext, name: str, saved: VerdictsPosition | None) -> None:
         """A topic other than the saved one is read from its start."""
-        self.name, self.intake = name, Intake(post, verdicts=True)
-        self._post, self._id = post, post.layout.topics[name].id
+        self.name, self.intake = name, Intake(context, verdicts=True)
+        self._context, self._id = context, context.layout.topics[name].id
         self._open(
             saved.positions if saved and same_topic(saved.topic_id, self._id) and saved.topic == name else {}
         )
-        self._ends = post.broker.offsets(name, self._reader.positions(), "high")
+        self._ends = context.broker.offsets(name, self._reader.positions(), "high")
 
     @property
     def behind(self) -> bool:
@@ -23,19 +23,19 @@ class VerdictFeed:
         positions = self.reading().positions
         return any(positions[partition] < end for partition, end in self._ends.items())
 
-    def reading(self) -> Reading:
-        return Reading(self.name, self._id, self.intake.positions(self._reader.positions()))
+    def reading(self) -> VerdictsPosition:
+        return VerdictsPosition(self.name, self._id, self.intake.positions(self._reader.positions()))
 
     def poll(self, most: int) -> list[Record]:
-        post = self._post
+        context = self._context
         positions = self.reading().positions
-        if not self.intake.held and not positions.keys() >= set(post.verdict_inputs):
+        if not self.intake.held and not positions.keys() >= set(context.verdict_inputs):
             self._reader.close()
             self._open(positions)
         try:
-            return self.intake.take(lambda: self._reader.poll(most, post.pace.idle_s * self.behind))
+            return self.intake.take(lambda: self._reader.poll(most, context.pace.idle_s * self.behind))
         except OutOfRange:
-            post.doubt(f"{self.name} does not have the offset that is next")
+            context.doubt(f"{self.name} does not have the offset that is next")
             raise StateError(
                 f"{self.name} has lost verdicts that were not read, or was truncated; name a new "
                 "--verdicts-topic, and send the missing verdicts there"
@@ -46,6 +46,6 @@ class VerdictFeed:
         self._reader.close()
 
     def _open(self, positions: dict[int, int]) -> None:
-        broker, unread = self._post.broker, set(self._post.verdict_inputs) - positions.keys()
+        broker, unread = self._context.broker, set(self._context.verdict_inputs) - positions.keys()
         starts = broker.offsets(self.name, unread, "start") if unread else {}
         self._reader = broker.reader(self.name, starts | positions)

@@ -12,13 +12,13 @@ from typing import Any, TypeVar
 from corral import algorithms
 from corral.core.engine import Engine
 from corral.core.settings import Settings
-from corral.state.store import Store
+from corral.storage.store import Store
 from corral.stream import topics
 from corral.stream.broker import Broker, BrokerError, Refused
+from corral.stream.config import WorkerConfig
+from corral.stream.context import Pace, ShardContext
 from corral.stream.gate import Gate
 from corral.stream.ownership import GroupOwnership
-from corral.stream.plan import Plan
-from corral.stream.post import Pace, Post
 from corral.stream.shard import Shard
 from corral.stream.snapshots import Snapshots
 from corral.stream.status import WAITING_S, Role, Status
@@ -72,9 +72,9 @@ class _Runner(threading.Thread):
 
 class Worker:
     def __init__(
-        self, broker: Broker, plan: Plan, store: Store | None, asked_to_stop: Callable[[], bool]
+        self, broker: Broker, config: WorkerConfig, store: Store | None, asked_to_stop: Callable[[], bool]
     ) -> None:
-        self._broker, self.plan, self.store = broker, plan, store
+        self._broker, self.config, self.store = broker, config, store
         self._asked_to_stop, self._ending = asked_to_stop, False
         self.layout: Layout | None = None
         self.input_ends: dict[int, int] = {}
@@ -93,14 +93,16 @@ class Worker:
 
     def run(self) -> None:
         """Returns after a clean stop."""
-        self.layout = layout = self._persist(lambda: topics.prepare(self._broker, self.plan))
+        self.layout = layout = self._persist(lambda: topics.prepare(self._broker, self.config))
         if layout is None or self._persist(lambda: self._read_ends(layout)) is None:
             return
         targets = self.input_ends
-        ownership = self._persist(lambda: GroupOwnership(self._broker, self.plan))
+        ownership = self._persist(lambda: GroupOwnership(self._broker, self.config))
         if ownership is None:
             return
-        log.info("joining %s to read %s; shards: %d", self.plan.owners, self.plan.input_topic, layout.shards)
+        log.info(
+            "joining %s to read %s; shards: %d", self.config.owners, self.config.input_topic, layout.shards
+        )
         try:
             self._supervise(layout, ownership, targets)
         finally:
@@ -118,7 +120,7 @@ class Worker:
         return [runner.shard.status for runner in self._runners.values()]
 
     def gates(self) -> dict[int, Gate]:
-        return {number: runner.shard.post.gate for number, runner in self._runners.items()}
+        return {number: runner.shard.context.gate for number, runner in self._runners.items()}
 
     def lag(self, status: Status) -> int:
         ends = self.input_ends
@@ -147,7 +149,7 @@ class Worker:
     def summary(self) -> dict[str, Any]:
         """Of the shards that this worker ran at its end, and of all that it did."""
         held = {status.shard: status.summary for status in self.statuses() if status.summary}
-        summary = Engine(Settings(**self.plan.chosen), algorithms.create).summary()
+        summary = Engine(Settings(**self.config.chosen), algorithms.create).summary()
         for one in held.values():
             summary |= {
                 name: _COMBINE[name](summary[name], one[name]) if name in _COMBINE else one[name]
@@ -170,7 +172,7 @@ class Worker:
             try:
                 return attempt()
             except BrokerError as error:
-                given_up = self.plan.exit_when_caught_up and time.monotonic() >= patient_until
+                given_up = self.config.exit_when_caught_up and time.monotonic() >= patient_until
                 if given_up or isinstance(error, Refused):
                     raise
                 self._trouble = str(error)
@@ -191,10 +193,12 @@ class Worker:
                 raise ownership.membership.failure
             owned = ownership.membership.owned
             self._staff(
-                layout, ownership, frozenset({0}) if self.plan.graph_per == "topic" else owned or frozenset()
+                layout,
+                ownership,
+                frozenset({0}) if self.config.graph_per == "topic" else owned or frozenset(),
             )
             self._joined = owned is not None
-            if self.plan.exit_when_caught_up and owned is not None and self._caught_up(owned, targets):
+            if self.config.exit_when_caught_up and owned is not None and self._caught_up(owned, targets):
                 if len(owned) == layout.shards:
                     return
                 if time.monotonic() - asked_at > _LAG_EVERY_S:
@@ -214,9 +218,9 @@ class Worker:
                 log.info("gave up the shard", extra={"shard": number})
         for number in wanted - runners.keys():
             stopping = threading.Event()
-            post = Post(self._broker, layout, number, Pace(), stopping.wait)
-            snapshots = Snapshots(post, self.store, self._background) if self.store else None
-            runners[number] = _Runner(Shard(post, ownership, snapshots), stopping)
+            context = ShardContext(self._broker, layout, number, Pace(), stopping.wait)
+            snapshots = Snapshots(context, self.store, self._background) if self.store else None
+            runners[number] = _Runner(Shard(context, ownership, snapshots), stopping)
             runners[number].start()
         self._runners = runners
 
@@ -236,14 +240,17 @@ class Worker:
 
     def _others_caught_up(self, targets: dict[int, int]) -> bool:
         try:
-            committed = self._broker.committed(self.plan.app_id, self.plan.input_topic)
+            committed = self._broker.committed(self.config.app_id, self.config.input_topic)
         except BrokerError:
             return False
         return all(committed.get(partition, 0) >= end for partition, end in targets.items())
 
     def _read_ends(self, layout: Layout) -> dict[int, int]:
-        partitions = range(layout.check(self._broker)[self.plan.input_topic])
-        self.input_ends, self._trouble = self._broker.offsets(self.plan.input_topic, partitions, "high"), None
+        partitions = range(layout.check(self._broker)[self.config.input_topic])
+        self.input_ends, self._trouble = (
+            self._broker.offsets(self.config.input_topic, partitions, "high"),
+            None,
+        )
         return self.input_ends
 
     def _watch(self, layout: Layout) -> None:
@@ -255,7 +262,7 @@ class Worker:
                 self._read_ends(layout)
                 if time.monotonic() - checked_at > _RETENTION_EVERY_S:
                     checked_at = time.monotonic()
-                    topics.check_settings(self._broker, self.plan)
+                    topics.check_settings(self._broker, self.config)
             except BrokerError as error:
                 self._trouble = str(error)  # the shards say so
             except Exception as error:

@@ -27,7 +27,7 @@ _CHECKPOINTS = 20
 
 
 @dataclass(frozen=True)
-class Plan:
+class ComparisonPlan:
     algorithms: Sequence[str] = algorithms.NAMES
     offline: bool = True
     effort: int = 5
@@ -99,7 +99,7 @@ class Comparison:
 def compare_all(
     messages: Sequence[AnyMessage],
     grid: Sequence[Settings],
-    plan: Plan,
+    plan: ComparisonPlan,
     truth: Mapping[str, Hashable] | None,
     progress: Callable[[int, float | None], None],
 ) -> list[Comparison]:
@@ -116,7 +116,7 @@ def compare_all(
 def compare(
     messages: Sequence[AnyMessage],
     settings: Settings,
-    plan: Plan,
+    plan: ComparisonPlan,
     truth: Mapping[str, Hashable] | None = None,
     progress: Callable[[int], None] = lambda count: None,
 ) -> Comparison:

@@ -1,1 +1,0 @@
-"""The readers of users' files. `formats.sources` and `formats.truth` are the ways in."""

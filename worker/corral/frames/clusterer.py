@@ -1,0 +1,187 @@
+"""The Python API."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from corral.core.errors import MessageError, SettingsError
+from corral.core.event_types import Event
+from corral.core.messages import Verdict, VerdictKind, to_id, to_message
+from corral.core.objective import UNIT
+from corral.core.settings import MAX_REMOVED
+from corral.ingest.frames.keywords import COLUMNS, LIMITS, SETTINGS, in_keywords, reworded, sort_options
+from corral.machine.explanation import PAIRS_DEFAULT, explain
+from corral.machine.job import Job
+from corral.storage import saved
+from corral.storage.store import Store, open_store
+
+Id = str | int
+Neighbors = Mapping[Any, float] | Iterable[Id | Mapping[str, Any]] | None
+
+
+class Clusterer:
+    """A clustering that takes one message at a time, and returns the events that each leads to.
+
+    >>> clusterer = Clusterer("greedy", threshold=0.5, resolution=0.5)
+    >>> _ = clusterer.add("a")
+    >>> [(event["type"], event["cluster"]) for event in clusterer.add("c", {"a": 0.97})]
+    [('merge', 'c0.0')]
+    >>> clusterer.members(clusterer.cluster_of("c"))
+    ['a', 'c']
+
+    `options` are the commands' flags with underscores, such as `one_per_source` and `max_id_bytes`.
+    A rejected message raises MessageError and changes nothing. Not safe for use from several threads.
+    """
+
+    def __init__(
+        self, algorithm: str = "greedy", threshold: float = 0.5, resolution: float = 0.5, **options: Any
+    ) -> None:
+        with in_keywords():
+            chosen, self._limits, _ = sort_options(options, (*SETTINGS, *LIMITS))
+            chosen |= {"algorithm": algorithm, "threshold": threshold, "resolution": resolution}
+            self._engine = Job(None, chosen).engine
+
+    def __repr__(self) -> str:
+        settings, clustering = self._engine.settings, self._engine.clustering
+        rule = f", one per source of {', '.join(settings.one_per_source)}" if settings.one_per_source else ""
+        return (
+            f"<Clusterer {settings.algorithm}, threshold {settings.threshold}, "
+            f"resolution {settings.resolution}{rule}: {self._engine.graph.ids.count:,} vertices in "
+            f"{clustering.by_number.size:,} clusters, cost {self.cost:,.2f}>"
+        )
+
+    def add(self, id: Id, neighbors: Neighbors = None) -> list[Event]:
+        """The vertex arrives if it is new. The listed pairs take these scores; others keep theirs."""
+        return self._apply("add", id, neighbors)
+
+    def replace(self, id: Id, neighbors: Neighbors = None) -> list[Event]:
+        """All the vertex's pairs give way to the listed ones, and it is placed again."""
+        return self._apply("replace", id, neighbors)
+
+    def delete(self, id: Id) -> list[Event]:
+        """The vertex and all its pairs go. An unknown id is no error."""
+        return self._apply("delete", id, None)
+
+    def add_pairs(
+        self,
+        pairs: Any,
+        records: Any = None,
+        *,
+        refresh: bool = False,
+        max_removed: float = MAX_REMOVED,
+        adopt: Any = None,
+        progress: bool = True,
+        **columns: Any,
+    ) -> list[Event]:
+        """Add a whole frame of pairs, read as by `corral.resolve`. If a row is bad, none is added.
+
+        With `refresh` the frame is the whole truth, and what it lacks goes. `adopt` is your own table of ids
+        and cluster ids, for a Clusterer that has had no vertex yet.
+        """
+        from corral.ingest.frames.load import Load
+        from corral.outputs import frame_progress  # these need Arrow, unlike the rest
+
+        with in_keywords(), frame_progress.progress(progress) as show:
+            options = sort_options(columns, COLUMNS)._replace(limits=self._limits)
+            engine, adopted = self._engine, None if adopt is None else dict[str, str | None]()
+            if adopt is not None and engine.seq + engine.graph.ids.count:
+                raise SettingsError("adopt is for a new Clusterer, and this one has had vertices")
+            kept, chosen = (engine, {}) if adopt is None else (None, engine.settings.stored())
+            job = Job(kept, chosen, refresh=refresh, adopted=adopted, max_removed=max_removed)
+            load = Load(pairs, records, options, show)
+            if adopt is not None:
+                job.adopted = load.adopted(adopt)
+                for verdict in engine.rules.verdicts:
+                    job.target.apply(Verdict(*verdict))
+            events = job.begin()
+            load.feed(job.target, events.extend if job.target is job.engine else None)
+            events += job.finish()
+            self._engine = job.engine
+            return events
+
+    def same(self, left: Id, right: Id) -> list[Event]:
+        """The two share a cluster from now on, whatever the scores say."""
+        return self._judge(left, right, "same")
+
+    def different(self, left: Id, right: Id) -> list[Event]:
+        """The two never share a cluster from now on, whatever the scores say."""
+        return self._judge(left, right, "different")
+
+    def withdraw(self, left: Id, right: Id) -> list[Event]:
+        """Take back the verdict on this pair, if there is one."""
+        return self._judge(left, right, "none")
+
+    def retune(self, **settings: Any) -> list[Event]:
+        """Go on with another `threshold`, `resolution` or `one_per_source`. The events are the net change."""
+        with in_keywords():
+            return Job(self._engine, sort_options(settings, SETTINGS).chosen, retune=True).begin()
+
+    def explain(self, id: Id, limit: int = PAIRS_DEFAULT) -> dict[str, Any] | None:
+        """Why a vertex is where it is, as the lookup route has it; None for one that has not arrived.
+
+        `limit` is the most pairs to list of each kind.
+        """
+        if limit < 1:
+            raise SettingsError(f"limit is {limit}; it must be 1 or more")
+        ids, name = self._engine.graph.ids, to_id(id, "id", self._limits)
+        return explain(self._engine, ids.find(name), limit) if name in ids else None
+
+    def cluster_of(self, id: Id) -> str | None:
+        """None for a vertex that has not arrived."""
+        return self._engine.cluster_of(to_id(id, "id", self._limits))
+
+    def members(self, cluster: str | None) -> list[str]:
+        """In order of arrival; empty for a cluster that has retired or never was, and for None."""
+        return self._engine.members(cluster or "")
+
+    def assignments(self) -> dict[str, str]:
+        """Every vertex's cluster, in order of arrival."""
+        return dict(self._engine.assignments())
+
+    @property
+    def cost(self) -> float:
+        return self._engine.clustering.cost / UNIT
+
+    @property
+    def profit(self) -> float:
+        return self._engine.clustering.profit / UNIT
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Replace the state in a folder, which `corral cluster --state` can continue too."""
+        store = _store(folder)
+        with saved.exclusively(store):
+            saved.save(store, self._engine)
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str], *, retune: bool = False, **options: Any) -> Self:
+        """Go on from saved state. `options` may change limits, or switch between greedy and repair.
+
+        With `retune` they may be those of the method `retune` too; call that instead to get its events.
+        """
+        found = saved.newest(_store(folder))
+        engine = next(found)[1].restore()
+        if next(found, None):
+            raise SettingsError(f"{folder} holds several shards, and a Clusterer is one")
+        clusterer = cls.__new__(cls)
+        with in_keywords():
+            chosen, clusterer._limits, _ = sort_options(options, (*SETTINGS, *LIMITS))
+            Job(engine, chosen, retune=retune).begin()
+        clusterer._engine = engine
+        return clusterer
+
+    def _apply(self, op: str, id: Id, neighbors: Neighbors) -> list[Event]:
+        try:
+            message = to_message({"op": op, "id": id, "neighbors": neighbors}, self._limits)
+            return self._engine.apply(message) or []
+        except MessageError as error:
+            raise MessageError(reworded(str(error))) from None
+
+    def _judge(self, left: Id, right: Id, said: VerdictKind) -> list[Event]:
+        verdict = Verdict(to_id(left, "left", self._limits), to_id(right, "right", self._limits), said)
+        with in_keywords():
+            return self._engine.apply(verdict) or []
+
+
+def _store(folder: str | os.PathLike[str]) -> Store:
+    return open_store(folder if isinstance(folder, str) else Path(folder))

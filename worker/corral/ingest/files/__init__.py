@@ -1,0 +1,1 @@
+"""The readers of users' files. Other packages reach them through `corral.ingest.sources`."""

@@ -1,0 +1,45 @@
+"""Values such as `NA` that stand where a record has no partner. Read as ids, they would join all those."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from corral.core.errors import CorralError, excerpt
+from corral.ingest.files.numbered import Numbered
+from corral.ingest.wire.cells import MISSING_VALUES
+from corral.ingest.wire.pair_flags import NO_COLUMN
+
+_USUAL = {*MISSING_VALUES, "-1", "-1.0", "-", "."}
+
+
+def find_stand_ins(
+    pairs: Numbered, sourced: bool, scored: bool, given: str | None, place: Callable[[int], str]
+) -> list[int]:
+    """The vertices that are none. `given` is --missing-id."""
+    if given == NO_COLUMN:
+        return []
+
+    def bare(text: str) -> str:
+        return text.partition(":")[2] if sourced else text
+
+    words = _USUAL if given is None else {given}
+    if not sourced and words.isdisjoint(pairs.ids):
+        return []
+    found = [at for at, vertex in enumerate(pairs.ids) if bare(vertex) in words]
+    if given is not None or not found:
+        return found
+    others = [text for text in map(bare, pairs.ids) if text not in words]
+    numbers = bool(others) and all(re.match(r"(?!-)\D*\d", text) for text in others)
+    stand_ins = []
+    for at in found:
+        on_left, on_right = pairs.left == at, pairs.right == at
+        if not np.any(pairs.scores[on_left | on_right] > 0) or (numbers and not scored):
+            stand_ins.append(at)
+        elif numbers or not (scored or (on_left.any() and on_right.any())):
+            word = bare(pairs.ids[at])
+            raise CorralError(
+                f"{place(at)}: is {excerpt(word)} an id, or does it mean that there is no partner? Say which "
+                f"with --missing-id none or --missing-id={word}"
+            )
+    return stand_ins

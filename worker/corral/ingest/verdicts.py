@@ -1,0 +1,174 @@
+"""People's verdicts, from and to the tables in which they keep them."""
+
+import dataclasses
+import logging
+from collections.abc import Iterator
+from functools import lru_cache, partial
+from typing import Any
+
+from corral.core.errors import CorralError, MessageError, excerpt
+from corral.core.messages import Verdict, to_id
+from corral.core.settings import Limits
+from corral.ingest.files.detect import detect
+from corral.ingest.files.framers import FRAMERS
+from corral.ingest.files.ids import as_integers, id_reader, warn_of_formatting
+from corral.ingest.files.pair_header import find_header, names_pair_columns
+from corral.ingest.files.parts import find_parts, open_streams
+from corral.ingest.files.source import Framer
+from corral.ingest.files.table import Header, Table
+from corral.ingest.files.tables import open_table
+from corral.ingest.formulas import unguarded
+from corral.ingest.options import ReadOptions
+from corral.ingest.wire import pair_names
+from corral.ingest.wire.cells import MISSING_VALUES, cell_text, clean, filled_cells, squash
+from corral.ingest.wire.decoder import Decoder
+from corral.ingest.wire.pair_columns import PairColumns, choose_columns
+from corral.ingest.wire.pair_flags import NO_COLUMN
+from corral.ingest.wire.scores import is_probability, to_said
+
+log = logging.getLogger(__name__)
+
+_UNDECIDED = {"", "unsure", "notsure", "uncertain", "unclear", "unknown", "undecided", "maybe", "skip", "u"}
+
+
+class VerdictReader:
+    """Yields each verdict with its place. A row that cannot be read is an error: a verdict is never lost."""
+
+    def __init__(self, path: str | None, limits: Limits, reading: ReadOptions | None = None) -> None:
+        """`reading` is INPUT's. Its flags for ids hold wherever the verdicts have the columns they name.
+
+        With no path, it only serves to `read` tables.
+        """
+        self._parts = [] if path is None else find_parts(path)
+        self._limits, self._reading = limits, reading or ReadOptions()
+        self._usual = ReadOptions(encoding=self._reading.encoding, score_column=NO_COLUMN)
+        self.skipped = 0  # rows with no verdict yet, or an unsure one
+
+    def __iter__(self) -> Iterator[tuple[str, Verdict]]:
+        for stream in open_streams(self._parts):
+            kind, names_ids = detect(stream, self._usual), partial(names_pair_columns, self._reading)
+            if kind in FRAMERS:
+                yield from self._messages(FRAMERS[kind](stream, self._limits))
+                continue
+            with open_table(stream, kind, self._limits, self._usual, names_ids) as table:
+                yield from self.read(table)
+        if self.skipped:
+            log.info(
+                "%s: rows with no verdict, or an unsure one, are skipped (%d)",
+                self._parts[0].name,
+                self.skipped,
+            )
+
+    def read(self, table: Table) -> Iterator[tuple[str, Verdict]]:
+        if not table.head:
+            return
+        header = find_header(table, dataclasses.replace(self._reading, header_line=None))
+        said_in = _verdict_column(header)
+        columns = self._id_columns(header, said_in)
+        sources = columns.sources or (None, None)
+        readers = [
+            id_reader(header, column, source, flag, dataclasses.replace(self._limits, max_id_bytes=1 << 30))
+            for column, source, flag in zip(
+                (columns.left, columns.right), sources, ("--left-column", "--right-column"), strict=True
+            )
+        ]
+        lines, ids, saids, said_of = [], [], [], lru_cache(64)(to_said)
+        for line, cells, _ in table.rows(header.line, columns.used):
+            if not filled_cells(cells) or header.is_repeated_in(cells):
+                continue
+            cells = [*cells, *[""] * (header.width - len(cells))]
+            try:
+                header.check_width(cells, 0)
+                if (said := said_of(cells[said_in])) is None:
+                    self._skip(header.label(said_in), cells[said_in])
+                    continue
+                ids += [read(cells) if table.has_header else unguarded(read(cells)) for read in readers]
+            except MessageError as error:
+                raise table.error(line, error) from None
+            lines.append(line)
+            saids.append(said)
+
+        def place(at: int) -> str:
+            return f"{table.name} {table.unit} {lines[at // 2]}"
+
+        warn_of_formatting(ids, bool(columns.sources), place, range(len(ids)))
+        renamed = as_integers(ids, lambda: [ids[::2], ids[1::2]], bool(columns.sources), place)
+        for row, said in enumerate(saids):
+            left, right = (renamed.get(at, ids[at]) for at in (2 * row, 2 * row + 1))
+            if self._reading.two_tables and not columns.sources and not left.startswith(("left:", "right:")):
+                left, right = f"left:{left}", f"right:{right}"
+            try:
+                verdict = Verdict(
+                    to_id(left, "left", self._limits), to_id(right, "right", self._limits), said
+                )
+            except MessageError as error:
+                raise table.error(lines[row], error) from None
+            yield place(2 * row), verdict
+
+    def _id_columns(self, header: Header, said_in: int) -> PairColumns:
+        """With the verdict's column in the place of the score's."""
+        given, names = self._reading, dict[str, Any]()
+        for flags in ("left_column", "right_column"), ("left_source_column", "right_source_column"):
+            values = {flag: getattr(given, flag) for flag in flags}
+            if all(
+                value == NO_COLUMN or (value and squash(value) in header.keys) for value in values.values()
+            ):
+                names |= values
+        by_number = str(said_in + 1) if not header.named else header.names[said_in]
+        return choose_columns(header, dataclasses.replace(self._usual, score_column=by_number, **names))
+
+    def _skip(self, label: str, cell: str) -> None:
+        if squash(cell) not in _UNDECIDED and clean(cell) not in MISSING_VALUES and not is_probability(cell):
+            raise MessageError(
+                f"{label}: {excerpt(clean(cell))} is no verdict; write same or different, yes or no, 1 or 0, "
+                "or leave the cell empty"
+            )
+        self.skipped += 1
+
+    def _messages(self, framer: Framer) -> Iterator[tuple[str, Verdict]]:
+        decoder = Decoder(self._limits, self._reading, verdicts=True)
+        for frame in framer:
+            try:
+                if isinstance(frame, MessageError):
+                    raise frame
+                opened = decoder.open(frame)
+                fields = decoder.pairs.flat(opened.fields)
+                name = next((name for name in ("verdict", *fields) if _names_verdict(name, fields)), None)
+                if name is None:
+                    raise MessageError("verdict: missing")
+                if opened.op != "delete" and to_said(cell := cell_text(fields[name])) is None:
+                    self._skip(name, cell)
+                    continue
+                verdict = decoder.pairs.verdict(fields | {"verdict": fields[name]}, opened.op == "delete")
+            except MessageError as error:
+                raise CorralError(f"{framer}: {framer.explained(error)}") from None
+            yield str(framer), verdict
+
+
+def _names_verdict(name: object, fields: dict[object, object]) -> bool:
+    return name in fields and bool(pair_names.VERDICTS.fullmatch(squash(str(name))))
+
+
+def _verdict_column(header: Header) -> int:
+    keys, columns = header.keys, [column for column in header.columns if not header.is_index(column)]
+    if not header.named:
+        found = columns[2:]
+    else:
+        sided = {column for _, *pair in pair_names.sided(keys) for column in pair}
+        found = [column for column in columns if keys[column] == "verdict"]
+        found = found or [column for column in columns if pair_names.VERDICTS.fullmatch(keys[column])]
+        found = found or [
+            column
+            for column in columns[2:]
+            if column not in sided
+            and keys[column] != "together"  # corral's own answer, in the review queue
+            and pair_names.score_rank(keys[column]) is None
+            and 2 * sum(to_said(text) is not None for text in header.values(column))
+            > len(header.values(column))
+        ]
+    if len(found) != 1:
+        raise header.unclear(
+            f"it is not clear which of {header.labels(found or header.columns)} holds the verdict; "
+            "name that column 'verdict'"
+        )
+    return found[0]

@@ -1,0 +1,205 @@
+"""A pair or a verdict in a message's fields, which are chosen as a table's columns are.
+
+The choice depends on that message alone, so it is the same after a restart. It is kept for the next
+message with the same fields.
+"""
+
+import dataclasses
+import re
+from decimal import Decimal
+from typing import Any
+
+from corral.core.errors import MessageError, excerpt
+from corral.core.messages import Message, Pair, Verdict, to_id
+from corral.core.settings import Limits
+from corral.ingest.wire import pair_names
+from corral.ingest.wire.cells import cell_text, squash, with_source
+from corral.ingest.wire.columns import Columns
+from corral.ingest.wire.envelopes import plain_value
+from corral.ingest.wire.pair_columns import PairColumns, choose_columns, refuse_bare_weights
+from corral.ingest.wire.pair_flags import NO_COLUMN, PairFlags
+from corral.ingest.wire.scores import is_number, is_probability, is_verdict, score_reader, to_said
+
+Fields = dict[Any, Any]
+_MOST_FIELDS = 2000
+_MOST_KEPT = 256
+_BASE64 = re.compile(r"(?:[A-Za-z0-9+/]{4})*[A-Za-z0-9+/]{2}[A-Za-z0-9+/=]=")
+_LACKS_IDS = (
+    "a delete must name both ids; make them the table's primary key (or message.key.columns), "
+    "or set REPLICA IDENTITY FULL"
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Chosen:
+    header: Columns
+    columns: PairColumns
+    by_names_alone: bool
+
+    def name(self, column: int) -> str:
+        return self.header.names[column]
+
+
+class _Sampled(Columns):
+    """Notes whether the choice looked at a value."""
+
+    looked = False
+
+    def values(self, column: int) -> list[str]:
+        self.looked = True
+        return super().values(column)
+
+    def is_index(self, column: int) -> bool:
+        return self.names[column] == "op" or self.names[column].startswith("__") or super().is_index(column)
+
+
+class PairFields:
+    def __init__(self, flags: PairFlags, limits: Limits) -> None:
+        self.flags, self._limits = flags, limits
+        self._paths = [name.split(".") for name in flags.named if "." in name]
+        self._unscored = dataclasses.replace(flags, score_column=NO_COLUMN)
+        self._score = score_reader(flags.score_scale, verdicts=True)
+        self._chosen: dict[object, Chosen] = {}
+        self._looks: dict[object, bool] = {}
+
+    def flat(self, fields: Fields) -> Fields:
+        """With the nested fields that flags name."""
+        for path in self._paths:
+            value: Any = fields
+            for step in path:
+                inner = value if isinstance(value, dict) else {}
+                value = inner.get(step, inner.get(step.upper(), inner.get(step.lower(), self)))
+            if value is not self:
+                fields = fields | {".".join(path): value}
+        return fields
+
+    def is_pair(self, fields: Fields, loosely: bool = False, by_flags: bool = True) -> bool:
+        """Whether two fields are named as ids. `loosely`, a score's name or one id's will do."""
+        shape = (loosely, by_flags, *fields)
+        if (found := self._looks.get(shape)) is None:
+            keys = [squash(str(name)) for name in fields][:_MOST_FIELDS]
+            flags = self.flags
+            if by_flags and flags.left_column and flags.right_column:
+                given = [
+                    name.isdecimal() or squash(name) in keys
+                    for name in (flags.left_column, flags.right_column)
+                ]
+                found = any(given) if loosely else all(given)
+            else:
+                found = bool(pair_names.best_pairs(keys, pair_names.ID_STEMS))
+                found |= loosely and any(pair_names.score_rank(key) == 0 for key in keys)
+            _keep(self._looks, shape, found)
+        return found
+
+    def choose(self, fields: Fields, flags: PairFlags) -> Chosen:
+        shape: tuple[object, ...] = (flags is self.flags, flags is self._unscored, *fields)
+        if chosen := self._chosen.get(shape):
+            return chosen
+        if len(fields) > _MOST_FIELDS:
+            raise MessageError(f"message: a pair cannot have more than {_MOST_FIELDS:,} fields")
+        kinds = [*map(_kind_of, fields.values())]
+        if chosen := self._chosen.get((shape, *kinds)):
+            return chosen
+        header = _Sampled([*map(str, fields)], [kinds], [*range(len(fields))])
+        columns = choose_columns(header, flags)
+        refuse_bare_weights(header, columns, flags)
+        chosen = Chosen(header, columns, not header.looked)
+        _keep(self._chosen, (shape, *kinds) if header.looked else shape, chosen)
+        return chosen
+
+    def used_in(self, fields: Fields) -> list[str]:
+        """The names of the ids, any sources and any score; none if the choice is unclear."""
+        try:
+            chosen = self.choose(fields, self.flags)
+        except MessageError:
+            return []
+        return [*map(chosen.name, chosen.columns.used)]
+
+    def pair(self, fields: Fields) -> Pair | Message:
+        chosen, values = self.choose(fields, self.flags), [*fields.values()]
+        columns = chosen.columns
+        score = 1.0 if columns.score is None else plain_value(values[columns.score])
+        if values[columns.right] is None and columns.score is not None and not score:  # it has no partner
+            return Message(self._id(chosen, values, 0), {})
+        left, right = self._id(chosen, values, 0), self._id(chosen, values, 1)
+        if columns.score is None:
+            return Pair(left, right)
+        try:
+            return Pair(left, right, self._score(cell_text(score)))
+        except MessageError as error:
+            advice = ""
+            if isinstance(score, bytes) or (isinstance(score, str) and _BASE64.fullmatch(score)):
+                advice = (
+                    ". If it is a decimal with no schema, set decimal.handling.mode=string in the connector"
+                )
+            raise MessageError(f"{_shown(chosen.name(columns.score))}: {error}{advice}") from None
+
+    def ids(self, fields: Fields) -> tuple[str, str]:
+        chosen, values = self.choose(fields, self._unscored), [*fields.values()]
+        return self._id(chosen, values, 0), self._id(chosen, values, 1)
+
+    def deletion(self, fields: Fields) -> Pair:
+        try:
+            left, right = self.ids(fields)
+        except MessageError as error:
+            raise MessageError(f"{error}; {_LACKS_IDS}") from None
+        if left == right == "0":  # what Debezium fills in for numbers that the database did not log
+            raise MessageError(f"message: both ids are 0; {_LACKS_IDS}")
+        return Pair(left, right, 0.0, "delete")
+
+    def verdict(self, fields: Fields, deleted: bool) -> Verdict:
+        """Its ids are in the fields that the flags name, or else are vertex ids under the usual names."""
+        said = "none" if deleted else to_said(cell_text(fields.get("verdict")))
+        if said is None:
+            raise MessageError(f"verdict: {excerpt(fields.get('verdict'))} is not same, different or none")
+        flags = self._unscored if self.flags.left_column and self.is_pair(fields) else _USUAL
+        chosen, values = self.choose(fields, flags), [*fields.values()]
+        left, right = (self._id(chosen, values, side, whole=flags is _USUAL) for side in (0, 1))
+        return Verdict(left, right, said)
+
+    def _id(self, chosen: Chosen, values: list[Any], side: int, whole: bool = False) -> str:
+        columns = chosen.columns
+        column = columns.right if side else columns.left
+        vertex = self._text(chosen, values, column)
+        if columns.sources:
+            vertex = with_source(self._text(chosen, values, columns.sources[side]), vertex)
+        elif self.flags.two_tables and not (whole and vertex.startswith(("left:", "right:"))):
+            vertex = with_source("right" if side else "left", vertex)
+        else:
+            return vertex
+        return to_id(vertex, _shown(chosen.name(column)), self._limits)
+
+    def _text(self, chosen: Chosen, values: list[Any], column: int) -> str:
+        return to_id(whole_number(values[column]), _shown(chosen.name(column)), self._limits)
+
+
+_USUAL = PairFlags(score_column=NO_COLUMN)
+
+
+def whole_number(value: Any) -> Any:
+    """An id in a column of SQL's NUMERIC is an integer."""
+    value = plain_value(value)
+    return int(value) if isinstance(value, Decimal) and value.is_finite() and value == int(value) else value
+
+
+def _kind_of(value: object) -> str:
+    """A stand-in for all the values that the choice of columns cannot tell apart."""
+    if isinstance(value, dict | list):
+        return "0.5" if isinstance(value, dict) and any(map(_names_score, value)) else "x"
+    text = cell_text(value)[:100]
+    return "0.5" if is_probability(text) or is_verdict(text) else "7" if is_number(text) else text and "x"
+
+
+def _names_score(name: object) -> bool:
+    return name == "scale" or pair_names.score_rank(squash(str(name))) == 0
+
+
+def _shown(name: str) -> str:
+    return name if name.isidentifier() and len(name) < 60 else excerpt(name)
+
+
+def _keep(kept: dict[object, Any], key: object, value: object) -> None:
+    if len(kept) >= _MOST_KEPT:
+        kept.clear()
+    if len(repr(key)) < 1 << 16:
+        kept[key] = value

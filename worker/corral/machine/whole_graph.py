@@ -1,0 +1,202 @@
+"""Changing everything at once: a retune, a refresh and an adoption are one operation.
+
+The graph or its weights are set, and the same graph is clustered afresh by repair, in an engine of its own.
+The present and the fresh clustering then fall into *blocks*: the least sets of vertices that are whole
+clusters in both. Cost adds up over blocks, so each takes the fresh clusters only if those are strictly
+cheaper, or if its own break a rule. The result is no dearer than either clustering, and ties stay as they
+are. The usual matching of ids turns the difference into events.
+
+A retune may be too large for one transaction. Its outcome is therefore first written down as a *plan*, whose
+pieces are whole blocks, so that their events together are the net change whoever carries them out.
+"""
+
+import dataclasses
+from collections.abc import Mapping
+
+import msgspec
+import numpy as np
+
+from corral import algorithms
+from corral.algorithms.greedy import Greedy
+from corral.core.columns import Ints
+from corral.core.engine import Engine
+from corral.core.errors import CorralError, StateError, excerpt
+from corral.core.event_types import Event
+from corral.core.held import HeldPairs
+from corral.core.marks import NOWHERE
+from corral.core.settings import Settings
+from corral.core.verdict_graph import VerdictGraph
+from corral.offline.problem import Integers, connected
+
+_PIECE_VERTICES = 10_000
+_decode_piece = msgspec.msgpack.Decoder(list[list[int]]).decode
+
+
+def scratch_engine(engine: Engine, settings: Settings) -> Engine:
+    """An empty engine with another's verdicts."""
+    fresh = Engine(dataclasses.replace(settings, algorithm="repair"), algorithms.create)
+    for verdict in engine.rules.verdicts:
+        fresh.rules.judge(*verdict)
+    return fresh
+
+
+def retune(engine: Engine, settings: Settings) -> bool:
+    """Go on under these settings. True if they are a retune, which leaves a plan for `advance`."""
+    differs = settings.tuning != engine.settings.tuning
+    engine.reconfigure(settings)
+    if not differs:
+        return False
+    fresh, graph, clustering = scratch_engine(engine, settings), engine.graph, engine.clustering
+    order, slots = graph.in_order(), Ints()
+    slots.extend_to(len(graph.born))
+    for vertex in memoryview(order):
+        fresh.apply_copy(graph, vertex, slots)
+    before = clustering.labels.view().copy()
+    _improve(engine, order, fresh, slots.view()[order] - 1)
+    engine.plan = _plan(order, before[order], clustering.labels.view()[order])
+    for vertex in clustering.moved.view().tolist():
+        clustering.move(vertex, int(before[vertex]))
+    clustering.close()
+    return True
+
+
+def advance(engine: Engine) -> list[Event]:
+    """Carry out the next piece of the plan."""
+    clustering = engine.clustering
+    try:
+        clusters = _decode_piece(engine.plan.pop(0))
+        if not all(
+            0 <= v < len(clustering.labels) and clustering.labels[v] >= 0 for c in clusters for v in c
+        ):
+            raise ValueError("no such vertex")
+    except ValueError:
+        raise StateError("the saved state holds a damaged plan for its retune") from None
+    for members in clusters:
+        target = clustering.fresh()
+        for vertex in members:
+            clustering.move(vertex, target)
+    return engine.events.settle("")
+
+
+def complete(engine: Engine) -> list[Event]:
+    return [event for _ in range(len(engine.plan)) for event in advance(engine)]
+
+
+def adopt(engine: Engine, clusters: Mapping[str, str | None]) -> None:
+    """Fill an empty engine with a user's clusters, without pairs and without events."""
+    clustering, editor, names = engine.clustering, engine.editor, engine.events.names
+    born = names.adopt(dict.fromkeys(filter(None, clusters.values())))
+    for name, cluster in clusters.items():
+        if cluster:
+            editor.begin(name)
+            editor.apply("add", engine.clock)
+            number = names.number(cluster)
+            if number in clustering.by_number:
+                clustering.move(editor.subject, clustering.find(number))
+            else:
+                clustering.name(clustering.labels[editor.subject], number)
+            clustering.close()
+    clustering.clusters_born = born
+
+
+def replace_graph(
+    engine: Engine, fresh: Engine, settings: Settings, max_removed: float, improve: bool
+) -> list[Event]:
+    """Give an engine the graph and the verdicts of one from `scratch_engine`.
+
+    The clustering is improved if those or the settings differ from the present ones, or if `improve` is set.
+    A refusal changes nothing.
+    """
+    graph, editor, rules, theirs = engine.graph, engine.editor, engine.rules, fresh.graph
+    their_order, slots = theirs.in_order(), Ints()
+    names = [theirs.ids.name(vertex) for vertex in memoryview(their_order)]
+    slots.extend_to(len(theirs.born))
+    slots.view()[their_order] = [graph.ids.find(name) + 1 for name in names]
+    order = graph.in_order()
+    gone = order[~np.isin(order, slots.view() - 1)].tolist()
+    if len(gone) > max_removed * len(order):
+        share = len(gone) / len(order)
+        raise CorralError(
+            f"the input lacks {len(gone):,} of the {len(order):,} saved vertices ({share:.1%}), such as "
+            f"{excerpt(graph.ids.name(gone[0]))}, and a refresh would remove them; if records with no pair "
+            "are missing, list them with --vertices, and if this is meant, allow it with "
+            f"--max-removed {np.ceil(100 * share) / 100:g}"
+        )
+
+    improve |= bool(gone) or list(rules.verdicts) != list(fresh.rules.verdicts)
+    improve |= settings.tuning != engine.settings.tuning
+    engine.reconfigure(settings)
+    rules.verdicts, graph.held, events = VerdictGraph(), HeldPairs(), []
+    rules.reset(())
+    for vertex in gone:
+        editor.begin(name := graph.ids.name(vertex))
+        editor.remove(engine.clock)
+        events.append(engine.events.removed(name, editor.change.former, ""))
+    for name, vertex in zip(names, memoryview(their_order), strict=True):
+        editor.begin(name)
+        editor.list_copy(theirs, vertex, slots)
+        improve |= editor.apply("replace", engine.clock)
+        slots.at[vertex] = editor.subject + 1
+    for slot in theirs.held.by_age():
+        holder, absent = (
+            slots[theirs.held.holders[slot]] - 1,
+            theirs.held.awaited.name(theirs.held.absent[slot]),
+        )
+        graph.held.hold(holder, absent, theirs.held.scores.at[slot], engine.clock)
+    rules.verdicts = fresh.rules.verdicts
+    rules.reset(engine.settings.one_per_source)
+    if improve:
+        _improve(engine, slots.view()[their_order] - 1, fresh, their_order)
+    return events + engine.events.settle("")
+
+
+def _improve(engine: Engine, vertices: Integers, fresh: Engine, twins: Integers) -> None:
+    """`vertices` are all of the engine's, in a set order, and `twins` the same in the fresh engine."""
+    clustering = engine.clustering
+    proposed = fresh.clustering.labels.view()[twins]
+    blocks, gains = _blocks(clustering.labels.view()[vertices], proposed), np.zeros(len(vertices), np.int64)
+    np.add.at(
+        gains,
+        blocks,
+        fresh.clustering.attachments().view()[twins] - clustering.attachments().view()[vertices],
+    )
+    at_fault = [vertex for pair in engine.rules.breaches() for vertex in pair]
+    gains[blocks[np.isin(vertices, at_fault)]] = 1
+    taken, targets = gains[blocks] > 0, dict[int, int]()
+    for vertex, cluster in zip(vertices[taken].tolist(), proposed[taken].tolist(), strict=True):
+        if cluster not in targets:
+            targets[cluster] = clustering.fresh()
+        clustering.move(vertex, targets[cluster])
+    Greedy(engine.rules, engine.settings).merge_while_gainful(clustering.clusters())
+
+
+def _blocks(one: Integers, other: Integers) -> Integers:
+    """For each place in two arrays of labels, the first place of its block."""
+    places = np.arange(len(one))
+    return connected(len(one), np.concatenate([_first(one), _first(other)]), np.concatenate([places, places]))
+
+
+def _first(labels: Integers) -> Integers:
+    first = np.full(labels.max(initial=0) + 1, len(labels))
+    np.minimum.at(first, labels, np.arange(len(labels)))
+    return first[labels]
+
+
+def _plan(vertices: Integers, before: Integers, after: Integers) -> list[bytes]:
+    """Each piece lists the members of its new clusters."""
+    blocks, firsts = _blocks(before, after), _first(after)
+    changed = np.flatnonzero(np.isin(blocks, blocks[_first(before) != firsts]))
+    changed = changed[np.lexsort((firsts[changed], blocks[changed]))]
+    pieces: list[list[list[int]]] = []
+    size, last = _PIECE_VERTICES, (NOWHERE, NOWHERE)
+    for vertex, block, first in zip(
+        *(column[changed].tolist() for column in (vertices, blocks, firsts)), strict=True
+    ):
+        if block != last[0] and size >= _PIECE_VERTICES:
+            pieces.append([])
+            size = 0
+        if first != last[1]:
+            pieces[-1].append([])
+        pieces[-1][-1].append(vertex)
+        size, last = size + 1, (block, first)
+    return list(map(msgspec.msgpack.encode, pieces))

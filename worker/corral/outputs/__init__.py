@@ -1,0 +1,1 @@
+"""Events, assignments and progress, as bytes, tables or text for people."""
