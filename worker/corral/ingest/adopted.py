@@ -4,7 +4,7 @@ import logging
 from collections.abc import Collection, Iterable
 from itertools import chain
 
-from corral.core.errors import CorralError, MessageError, excerpt
+from corral.core.errors import CorralError, MessageError, excerpt, setting
 from corral.core.messages import to_id
 from corral.core.settings import Limits
 from corral.ingest.files.id_list import read_records
@@ -39,12 +39,13 @@ def adopted_from(rows: Iterable[tuple[str, str, str]], limits: Limits) -> dict[s
         try:
             cluster = to_id(text, "the cluster", limits) if text else None
         except MessageError as error:
-            raise CorralError(f"{place}: {error}") from None
+            raise CorralError(f"{place}: {error}", setting=error.setting) from None
         if clusters.setdefault(vertex, cluster) != cluster:
             raise CorralError(
                 f"{place}: {excerpt(vertex)} is in the cluster {excerpt(text)}, but further up in "
-                f"{excerpt(clusters[vertex] or '')}; "
-                "check --id-column, --source-column and --entity-column"
+                f"{excerpt(clusters[vertex] or '')}; check {setting('id_column')}, "
+                f"{setting('source_column')} and {setting('entity_column')}",
+                setting="id_column",
             )
     if missing:
         log.warning("%s: %r is read as no cluster", *missing)

@@ -3,7 +3,7 @@
 import codecs
 from dataclasses import dataclass
 
-from corral.core.errors import SettingsError, excerpt
+from corral.core.errors import SettingsError, excerpt, setting
 from corral.ingest.wire.pair_flags import PairFlags
 
 INPUT_FORMATS = (
@@ -30,14 +30,19 @@ class ReadOptions(PairFlags):
         if self.delimiter in ("tab", r"\t"):
             object.__setattr__(self, "delimiter", "\t")
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
-            raise SettingsError(f"--delimiter is {excerpt(self.delimiter)}; give one character, or 'tab'")
+            raise SettingsError(
+                f"{setting('delimiter')} is {excerpt(self.delimiter)}; give one character, or 'tab'",
+                setting="delimiter",
+            )
         if self.encoding is not None:
             try:
                 "".encode(self.encoding)  # also refuses the codecs that are not for text
                 object.__setattr__(self, "encoding", codecs.lookup(self.encoding).name)
             except (LookupError, ValueError):
                 raise SettingsError(
-                    f"--encoding {excerpt(self.encoding)} is not known; try utf-8, utf-16 or cp1252"
+                    f"{setting('encoding')} {excerpt(self.encoding)} is not known; try utf-8, utf-16 or "
+                    "cp1252",
+                    setting="encoding",
                 ) from None
 
     def for_list(self) -> "ReadOptions":

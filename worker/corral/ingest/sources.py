@@ -6,7 +6,7 @@ from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, cast
 
-from corral.core.errors import MessageError, SettingsError
+from corral.core.errors import MessageError, SettingsError, setting
 from corral.core.messages import AnyMessage
 from corral.core.settings import Limits
 from corral.ingest.files.detect import detect
@@ -41,7 +41,9 @@ class Source:
         self._parts = find_parts(paths)
         self._lists = None if reading.vertices is None else find_parts(reading.vertices)
         if reading.vertices == "-" and "-" in ([paths] if isinstance(paths, str) else paths):
-            raise SettingsError("INPUT and --vertices cannot both be standard input")
+            raise SettingsError(
+                f"INPUT and {setting('vertices')} cannot both be standard input", setting="vertices"
+            )
         self._streams = open_streams(self._parts)
         self._tables: PairTables | None = None
         self._share: Callable[[], float | None] = lambda: None
@@ -107,7 +109,10 @@ class Source:
             if first is None:
                 continue
             if self._lists is not None and self._tables is None:
-                raise SettingsError(f"--vertices is for a file of pairs, but {stream.name} holds messages")
+                raise SettingsError(
+                    f"{setting('vertices')} is for a file of pairs, but {stream.name} holds messages",
+                    setting="vertices",
+                )
             if self._tables is not None:
                 yield from spread(self._finish(self._tables))
             self.at, self._share = framer, partial(self._share_of_all, stream.share)

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Collection
 
-from corral.core.errors import CorralError, excerpt
+from corral.core.errors import CorralError, excerpt, setting
 from corral.core.settings import Limits
 from corral.ingest.files.id_list import read_records
 from corral.ingest.files.parts import find_parts, open_streams
@@ -27,7 +27,9 @@ def read_truth(
             if entity and entities.setdefault(vertex, entity) != entity:
                 raise CorralError(
                     f"{place}: {excerpt(vertex)} is in the entity {excerpt(entity)}, but further up in "
-                    f"{excerpt(entities[vertex])}; check --id-column, --source-column and --entity-column"
+                    f"{excerpt(entities[vertex])}; check {setting('id_column')}, {setting('source_column')} "
+                    f"and {setting('entity_column')}",
+                    setting="id_column",
                 )
     labelled = {vertex: entities[vertex] for vertex in known if vertex in entities}
     unlabelled = next((excerpt(vertex) for vertex in known if vertex not in entities), None)
@@ -38,7 +40,8 @@ def read_truth(
         raise CorralError(
             f"{stream.name}: the ids do not match the input's: {len(labelled):,} of its {len(entities):,} "
             f"are among the {len(known):,} vertices. It has {foreign} where the input has {unlabelled}; "
-            "check the file, --id-column and --source-column"
+            f"check the file, {setting('id_column')} and {setting('source_column')}",
+            setting="id_column",
         )
     if unlabelled and not sample:
         count = f"{len(known) - len(labelled):,}"
@@ -50,8 +53,8 @@ def read_truth(
         )
     if foreign:
         log.warning(
-            "%s: the input lacks %s of its ids, such as %s; "
-            "if those are records with no pair, add them with --vertices",
+            "%s: the input lacks %s of its ids, such as %s; if those are records with no pair, add them "
+            f"with {setting('vertices')}",
             stream.name,
             f"{len(entities) - len(labelled):,}",
             foreign,

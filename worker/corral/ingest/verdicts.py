@@ -69,7 +69,7 @@ class VerdictReader:
         readers = [
             id_reader(header, column, source, flag, dataclasses.replace(self._limits, max_id_bytes=1 << 30))
             for column, source, flag in zip(
-                (columns.left, columns.right), sources, ("--left-column", "--right-column"), strict=True
+                (columns.left, columns.right), sources, ("left_column", "right_column"), strict=True
             )
         ]
         lines, ids, saids, said_of = [], [], [], lru_cache(64)(to_said)
@@ -141,7 +141,7 @@ class VerdictReader:
                     continue
                 verdict = decoder.pairs.verdict(fields | {"verdict": fields[name]}, opened.op == "delete")
             except MessageError as error:
-                raise CorralError(f"{framer}: {framer.explained(error)}") from None
+                raise CorralError(f"{framer}: {framer.explained(error)}", setting=error.setting) from None
             yield str(framer), verdict
 
 

@@ -13,7 +13,7 @@ from typing import BinaryIO
 
 import msgspec
 
-from corral.core.errors import SettingsError, excerpt
+from corral.core.errors import SettingsError, excerpt, setting
 from corral.ingest.formulas import guarded
 
 log = logging.getLogger(__name__)
@@ -39,7 +39,10 @@ def cluster_writer(path: str, chosen_format: str | None, raw_ids: bool) -> Clust
     """Fails at once, rather than after the work, if the format cannot be written."""
     suffix = Path(path.lower().removesuffix(".gz")).suffix
     if chosen_format is None and suffix in (".xlsx", ".xls", ".ods"):
-        raise SettingsError(f"--clusters does not write {suffix}; use .csv, which spreadsheets open")
+        raise SettingsError(
+            f"{setting('clusters')} does not write {suffix}; use .csv, which spreadsheets open",
+            setting="clusters",
+        )
     kind = chosen_format or _SUFFIXES.get(suffix, "csv")
     if kind == "parquet":
         return _write_parquet
@@ -80,7 +83,7 @@ def _write_table(delimiter: str, raw_ids: bool, file: BinaryIO, assignments: Ass
     if changed := write_text_table(file, _COLUMNS, assignments, delimiter, raw_ids):
         log.warning(
             "a spreadsheet would run %s of the ids as a formula, such as %s, so those are written with an "
-            "apostrophe in front; to have them as they are, use --raw-ids, or .jsonl or .parquet",
+            f"apostrophe in front; to have them as they are, use {setting('raw_ids')}, or .jsonl or .parquet",
             f"{len(changed):,}",
             excerpt(changed[0]),
         )

@@ -30,10 +30,12 @@ def run(
     options = sort_options(given, _OPTIONS)
     settings = Settings(**FOR_MATCHERS | options.chosen)
     if settings.algorithm not in RULED:
-        raise SettingsError(f"algorithm is {excerpt(settings.algorithm)}; on Spark, use greedy or repair")
+        raise SettingsError(
+            f"algorithm is {excerpt(settings.algorithm)}; on Spark, use greedy or repair", setting="algorithm"
+        )
     for name, value in ("partitions", 1 if tasks is None else tasks), ("max_component_pairs", most_pairs):
         if not isinstance(value, int) or value < 1:
-            raise SettingsError(f"{name} is {excerpt(value)}; it must be a whole number from 1")
+            raise SettingsError(f"{name} is {excerpt(value)}; it must be a whole number from 1", setting=name)
     steps = Steps()
     try:
         read = read_pairs(steps, pairs, options)
@@ -84,7 +86,8 @@ def _check_sizes(rows: Frame, most_pairs: int) -> int:
             f"matches join {size:,} records and {largest:,} pairs into one component, and a task takes at "
             f"most {most_pairs:,} pairs; its busiest record is {excerpt(hub)}, in {degree:,} rows. Raise the "
             "threshold, drop the pairs of records that match everything, or raise max_component_pairs and "
-            "spark.executor.memoryOverhead"
+            "spark.executor.memoryOverhead",
+            setting="max_component_pairs",
         )
     return int(count or 0)
 

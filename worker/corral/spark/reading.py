@@ -136,7 +136,7 @@ def _by_its_cells(error: CorralError, table: Any) -> CorralError:
         cells = (excerpt(column[0].as_py()) for column in row.columns[:6])
         return f"{found[1]}, in the row ({', '.join(cells)})"
 
-    return CorralError(re.sub(r"^(\w+) row (\d+)", shown, str(error)))
+    return CorralError(re.sub(r"^(\w+) row (\d+)", shown, str(error)), setting=error.setting)
 
 
 def _pairs(columns: PairColumns, options: Options, batches: Iterator[Any]) -> Iterator[Any]:

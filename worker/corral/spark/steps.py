@@ -6,7 +6,7 @@ from typing import Any
 import pyarrow as pa
 from pyspark import StorageLevel
 
-from corral.core.errors import CorralError
+from corral.core.errors import CorralError, python_wording
 from corral.spark.arrays import whole_groups
 
 Frame = Any  # Spark's DataFrame
@@ -30,13 +30,15 @@ class Steps:
     def in_tasks(self, frame: Frame, work: Work, **columns: str) -> Frame:
         """The work's tables, which have some of these columns. A CorralError in a task is raised here.
 
-        It travels as a row. As an exception, it would be retried, and arrive inside a JVM's stack trace.
+        It travels as a row, with its setting on the last line.
+        As an exception, it would be retried, and arrive inside a JVM's stack trace.
         """
         columns["error"] = "string"
         schema = ", ".join(f"`{name}` {kind}" for name, kind in columns.items())
         done = self.keep(frame.mapInArrow(_task(work, columns), schema))
         if error := done.agg({"error": "min"}).first()[0]:
-            raise CorralError(error)
+            text, _, name = error.rpartition("\n")
+            raise CorralError(text, setting=name or None)
         return done.drop("error")
 
     def by_group(self, frame: Frame, tasks: int, work: Callable[[Any], Any], **columns: str) -> Frame:
@@ -65,11 +67,12 @@ def _task(work: Work, columns: dict[str, str]) -> Work:
 
     def task(batches: Iterator[Any]) -> Iterator[Any]:
         try:
-            for table in work(batches):
-                yield from batches_of(table)
+            with python_wording():
+                for table in work(batches):
+                    yield from batches_of(table)
         except CorralError as error:
             for _ in batches:  # Spark expects its input to be read
                 pass
-            yield from batches_of(pa.table({"error": [str(error)]}))
+            yield from batches_of(pa.table({"error": [f"{error}\n{error.setting or ''}"]}))
 
     return task

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from corral.core.errors import MessageError, excerpt
+from corral.core.errors import MessageError, excerpt, setting
 from corral.core.messages import Message
 from corral.core.settings import Limits
 from corral.ingest.files.numbered import NOBODY, Numbered
@@ -53,8 +53,8 @@ def grouped(pairs: Numbered, name: str, limits: Limits) -> Arrivals:
     later, earlier = np.maximum(pairs.left, pairs.right), np.minimum(pairs.left, pairs.right)
     if own := np.count_nonzero((later == earlier) & (later != NOBODY)):
         log.warning(
-            "%s: rows that pair an id with itself are ignored (%s); if the two columns number "
-            "different tables, use --two-tables",
+            "%s: rows that pair an id with itself are ignored (%s); if the two columns number different "
+            f"tables, use {setting('two_tables', True)}",
             name,
             f"{own:,}",
         )
@@ -87,12 +87,17 @@ def grouped(pairs: Numbered, name: str, limits: Limits) -> Arrivals:
     surely_fit = min(limits.max_neighbors, limits.max_message_bytes // longest - 1)
     for vertex in np.flatnonzero(counts > surely_fit).tolist():
         if counts[vertex] > limits.max_neighbors:
-            cause = f"more than the limit of {limits.max_neighbors:,} (--max-neighbors)"
+            limit, cause = (
+                "max_neighbors",
+                (f"more than the limit of {limits.max_neighbors:,} ({setting('max_neighbors')})"),
+            )
         elif len(arrivals.encoded(vertex)) > limits.max_message_bytes:
-            cause = str(too_large(limits))
+            limit, cause = "max_message_bytes", str(too_large(limits))
         else:
             continue
-        arrivals.rejected[vertex] = MessageError(f"the pairs of {excerpt(pairs.ids[vertex])}: {cause}")
+        arrivals.rejected[vertex] = MessageError(
+            f"the pairs of {excerpt(pairs.ids[vertex])}: {cause}", setting=limit
+        )
     return arrivals
 
 

@@ -14,8 +14,8 @@ import pyarrow.compute as pc
 from corral.core.errors import excerpt
 from corral.ingest.files.batch import Array, Batch, strings
 from corral.ingest.files.damage import damaged
-from corral.ingest.files.table import HEAD_ROWS, Header, Row, Table
-from corral.ingest.wire.cells import cell_text
+from corral.ingest.files.table import HEAD_ROWS, Header, Table
+from corral.ingest.wire.cells import Row, cell_text
 
 BATCH_ROWS = 1 << 16
 MOST_REPEATED_BYTES = 1024  # a longer cell of a dictionary is not copied into each of its rows

@@ -8,8 +8,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from corral.core.errors import CorralError
-from corral.ingest.files.table import Row
-from corral.ingest.wire.cells import Mangled
+from corral.ingest.wire.cells import Mangled, Row
 
 Array = Any  # Arrow's, which has no type hints
 _ROWS = 1 << 14

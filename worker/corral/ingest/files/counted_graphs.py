@@ -9,13 +9,13 @@ import re
 from collections.abc import Collection, Iterator
 from itertools import chain
 
-from corral.core.errors import MessageError, excerpt
+from corral.core.errors import MessageError, excerpt, setting
 from corral.core.settings import Limits
 from corral.ingest.files.stream import Stream
-from corral.ingest.files.table import Header, Row, Table, Unreadable
+from corral.ingest.files.table import Header, Table, Unreadable
 from corral.ingest.files.text_lines import TextLines
 from corral.ingest.options import ReadOptions
-from corral.ingest.wire.cells import clean
+from corral.ingest.wire.cells import Row, clean
 from corral.ingest.wire.pair_columns import PairColumns
 from corral.ingest.wire.pair_flags import NO_COLUMN
 
@@ -64,7 +64,8 @@ class _CountedGraph(Table):
             raise self.error(
                 self._line,
                 f"the header names {isolated:,} vertices that have no edge, over the limit of "
-                f"{MOST_ISOLATED + found:,}; if that is meant, give an edge list and --vertices",
+                f"{MOST_ISOLATED + found:,}; if that is meant, give an edge list and {setting('vertices')}",
+                setting="vertices",
             )
         log.info("%s: a graph of %d vertices, %d of them without an edge", self.name, vertices, isolated)
 
@@ -84,7 +85,9 @@ class PaceGraph(_CountedGraph):
         line, text = next(self._lines, (0, "p cep 0 0"))
         if not (header := re.fullmatch(rf"p\s+\w+\s+{_NUMBER}\s+{_NUMBER}", text)):
             raise self.error(
-                line, f"expected 'p cep VERTICES EDGES', found {excerpt(text)}; check --input-format"
+                line,
+                f"expected 'p cep VERTICES EDGES', found {excerpt(text)}; check {setting('input_format')}",
+                setting="input_format",
             )
         self._sizes, self._edges = (int(header[1]), int(header[1])), int(header[2])
         self._lay_out(line, scored=False)
@@ -106,7 +109,10 @@ class MatrixMarket(_CountedGraph):
             self._sides = ("left:", "right:")
         elif self._sizes[0] != self._sizes[1]:
             raise self.error(
-                line, "the matrix is not square; if its rows and columns are two tables, use --two-tables"
+                line,
+                "the matrix is not square; if its rows and columns are two tables, use "
+                f"{setting('two_tables', True)}",
+                setting="two_tables",
             )
         valued = b"pattern" not in banner
         self._edge = re.compile(rf"{_NUMBER}\s+{_NUMBER}" + r"\s+(\S+)" * valued)

@@ -2,7 +2,7 @@
 
 import re
 
-from corral.core.errors import CorralError
+from corral.core.errors import CorralError, setting
 from corral.ingest.files.compression import COMPRESSED
 from corral.ingest.files.stream import Stream
 from corral.ingest.options import ReadOptions
@@ -77,7 +77,8 @@ def _text_format(stream: Stream) -> str:
         return "jsonl"  # whose first line is bad
     if 50 * len(_CONTROL.findall(head[:1024].replace(b"\x01", b""))) > len(head[:1024]):
         raise CorralError(
-            f"{stream.name} is neither text nor Parquet, Excel or MessagePack; "
-            "if it is text, give --input-format and --encoding"
+            f"{stream.name} is neither text nor Parquet, Excel or MessagePack; if it is text, give "
+            f"{setting('input_format')} and {setting('encoding')}",
+            setting="input_format",
         )
     return TEXT_TABLE

@@ -10,13 +10,13 @@ from copy import copy
 from itertools import islice
 from typing import Any, BinaryIO
 
-from corral.core.errors import CorralError, SettingsError, excerpt
+from corral.core.errors import CorralError, SettingsError, excerpt, setting
 from corral.core.extras import require
 from corral.core.settings import Limits
 from corral.ingest.files.damage import damaged
 from corral.ingest.files.stream import MOST_EXPANSION
-from corral.ingest.files.table import HEAD_ROWS, NamesColumns, Row, Table
-from corral.ingest.wire.cells import Mangled, cell_text
+from corral.ingest.files.table import HEAD_ROWS, NamesColumns, Table
+from corral.ingest.wire.cells import Mangled, Row, cell_text
 
 log = logging.getLogger(__name__)
 
@@ -63,10 +63,14 @@ class ExcelTable(Table):
             return fitting[0]
         titles = ", ".join(excerpt(sheet.title) for sheet in fitting or sheets)
         if title is not None:
-            raise SettingsError(f"{self.name}: --sheet is {excerpt(title)}, but the sheets are {titles}")
+            raise SettingsError(
+                f"{self.name}: {setting('sheet')} is {excerpt(title)}, but the sheets are {titles}",
+                setting="sheet",
+            )
         raise CorralError(
-            f"{self.name}: it is not clear which sheet to read, of {titles}; "
-            "choose INPUT's with --sheet, or save the sheet by itself"
+            f"{self.name}: it is not clear which sheet to read, of {titles}; choose INPUT's with "
+            f"{setting('sheet')}, or save the sheet by itself",
+            setting="sheet",
         )
 
     def _head(self, sheet: Any) -> list[Row]:
@@ -98,7 +102,9 @@ class ExcelTable(Table):
             if part.file_size > max(limits.max_message_bytes, 1 << 20, MOST_EXPANSION * part.compress_size):
                 raise CorralError(
                     f"{self.name}: a part unpacks to {part.file_size:,} bytes, over {MOST_EXPANSION} times "
-                    f"its size and over the limit of {limits.max_message_bytes:,} (--max-message-bytes)"
+                    f"its size and over the limit of {limits.max_message_bytes:,} "
+                    f"({setting('max_message_bytes')})",
+                    setting="max_message_bytes",
                 )
 
     @contextmanager

@@ -6,17 +6,17 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 
-from corral.core.errors import CorralError, MessageError, excerpt
+from corral.core.errors import CorralError, MessageError, excerpt, setting
 from corral.core.settings import Limits
 from corral.ingest.files.detect import detect
 from corral.ingest.files.ids import as_integers, id_reader
 from corral.ingest.files.stream import Stream
-from corral.ingest.files.table import Header, Row, Table
+from corral.ingest.files.table import Header, Table
 from corral.ingest.files.tables import open_table
 from corral.ingest.formulas import unguarded
 from corral.ingest.options import ReadOptions
 from corral.ingest.wire import pair_names
-from corral.ingest.wire.cells import Cells, clean, filled_cells, squash
+from corral.ingest.wire.cells import Cells, Row, clean, filled_cells, squash
 from corral.ingest.wire.pair_flags import NO_COLUMN
 
 log = logging.getLogger(__name__)
@@ -37,7 +37,8 @@ def read_vertices(
     if sourced and ids and not any(":" in vertex for vertex in ids):
         raise CorralError(
             f"{stream.name}: the pairs' ids include their source, but ids here, such as {excerpt(ids[0])}, "
-            "do not; name the column of sources with --source-column"
+            f"do not; name the column of sources with {setting('source_column')}",
+            setting="source_column",
         )
     return ids
 
@@ -58,7 +59,7 @@ def read_records(
             "" if source is None else f", each after its source from {header.label(source)}",
             "" if entity is None else f"; entities from {header.label(entity)}",
         )
-        read_id = id_reader(header, column, source, "--id-column", limits)
+        read_id = id_reader(header, column, source, "id_column", limits)
         lines, ids, labels = [], [], []
         # In a text of several columns, a line with no delimiter is no row.
         needed = max(*used, min(1, header.width - 1) if table.unit == "line" else 0) + 1
@@ -151,8 +152,9 @@ def _find_header(table: Table, known: Collection[str], reading: ReadOptions, ent
     ) > len(below):
         raise table.error(
             first[0],
-            f"is {excerpt(texts[0])} a column's name, or an id? Give --id-column the ids' column: by name, "
-            "or by number if there is no header",
+            f"is {excerpt(texts[0])} a column's name, or an id? Give {setting('id_column')} the ids' "
+            "column: by name, or by number if there is no header",
+            setting="id_column",
         )
     return None
 
@@ -163,36 +165,40 @@ def choose_record_columns(
     """The columns of the id, its source and its entity."""
     columns = [column for column in header.columns if not header.is_index(column)] or header.columns
 
-    def only(candidates: list[int], what: str, flag: str) -> int:
+    def only(candidates: list[int], what: str, name: str) -> int:
         if len(candidates) != 1:
             raise header.unclear(
-                f"{what} could be in any of {header.labels(candidates)}; choose with {flag}"
+                f"{what} could be in any of {header.labels(candidates)}; choose with {setting(name)}"
                 if candidates
-                else f"beside {header.labels(header.columns)}, there is no column for {what} ({flag})"
+                else f"beside {header.labels(header.columns)}, there is no column for {what} "
+                f"({setting(name)})",
+                setting=name,
             )
         return candidates[0]
 
     source = entity = None
     if reading.source_column not in (None, NO_COLUMN):
-        source = header.choose(reading.source_column or "", "--source-column")
+        source = header.choose(reading.source_column or "", "source_column")
     if entities and reading.entity_column is not None:
-        entity = header.choose(reading.entity_column, "--entity-column")
+        entity = header.choose(reading.entity_column, "entity_column")
     columns = [column for column in columns if column not in (source, entity)]
     labelling = [column for column in columns if pair_names.ENTITIES.fullmatch(header.keys[column])]
 
     if reading.id_column is not None:
-        column = header.choose(reading.id_column, "--id-column")
+        column = header.choose(reading.id_column, "id_column")
     elif not header.found:
-        column = only(columns[:1] if entities and len(columns) == 2 else columns, "the ids", "--id-column")
+        column = only(columns[:1] if entities and len(columns) == 2 else columns, "the ids", "id_column")
     else:
         others = [column for column in columns if column not in labelling] or columns
         ranks = {column: rank for column in others if (rank := id_rank(header.names[column])) is not None}
         if min(ranks.values(), default=len(_IDS)) == len(_IDS) and _lists_pairs(header.names):
             raise header.unclear(
-                "this lists pairs, but a row for each record is needed; or choose with --id-column"
+                "this lists pairs, but a row for each record is needed; or choose with "
+                f"{setting('id_column')}",
+                setting="id_column",
             )
         best = [column for column, rank in ranks.items() if rank == min(ranks.values())]
-        column = only(best or others, "the ids", "--id-column")
+        column = only(best or others, "the ids", "id_column")
 
     if reading.source_column is None:
         source = _find_source(header, column, known, limits)
@@ -200,7 +206,7 @@ def choose_record_columns(
         candidates = [at for at in labelling if at != column] or [
             at for at in columns if at not in (column, source)
         ]
-        entity = only(candidates, "each record's true entity", "--entity-column")
+        entity = only(candidates, "each record's true entity", "entity_column")
     return column, source, entity
 
 
@@ -208,7 +214,7 @@ def _find_source(header: Header, column: int, known: Collection[str], limits: Li
     """A column of sources counts unless the input's ids do without."""
 
     def matches(source: int | None) -> int:
-        read_id, count = id_reader(header, column, source, "", limits), 0
+        read_id, count = id_reader(header, column, source, "id_column", limits), 0
         for cells in header.sample:
             with suppress(MessageError, IndexError):
                 count += read_id(cells).removesuffix(".0") in known

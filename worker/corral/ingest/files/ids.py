@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from itertools import compress, count, islice
 
-from corral.core.errors import CorralError, MessageError, excerpt
+from corral.core.errors import CorralError, MessageError, excerpt, setting
 from corral.core.messages import to_id
 from corral.core.settings import Limits
 from corral.ingest.files.table import Header
@@ -26,46 +26,54 @@ SUSPECT = r"(^|:)-?[0-9]+[-+,.' eE][-+,.' eE0-9]*$|[^[:ascii:]]"
 """For Arrow's regular expressions: every id that the two reviews below could have something to say of."""
 
 
-def id_text(header: Header, cell: str, label: str = "", flag: str = "") -> str:
+def id_text(header: Header, cell: str, label: str = "", name: str = "id_column") -> str:
     if isinstance(cell, Mangled):
         raise MessageError(
             f"{label}: {excerpt(str(cell))} is stored as a date, an error or a rounded number, "
-            f"so the id is lost; store the column as text, or choose another with {flag}"
+            f"so the id is lost; store the column as text, or choose another with {setting(name)}",
+            setting=name,
         )
     text = clean(cell)
     if not header.table.has_header and (kept := _KEPT_AS_TEXT.fullmatch(text)):
         text = kept[1]
     if not text:
-        raise MessageError(f"{label}: the id is empty; if this is the wrong column, use {flag}")
+        raise MessageError(
+            f"{label}: the id is empty; if this is the wrong column, use {setting(name)}", setting=name
+        )
     if not text.isprintable() and _CONTROL.search(text):
         raise MessageError(
-            f"{label}: the id {excerpt(text)} has a line break or a control character, "
-            "which points to a stray quote or a wrong --encoding"
+            f"{label}: the id {excerpt(text)} has a line break or a control character, which points to a "
+            f"stray quote or a wrong {setting('encoding')}",
+            setting="encoding",
         )
     return text
 
 
-def source_prefix(cell: str, label: str = "", flag: str = "") -> str:
+def source_prefix(cell: str, label: str = "", name: str = "id_column") -> str:
     if not (source := clean(cell)):
+        name = name.removeprefix("id_").replace("column", "source_column")
         raise MessageError(
-            f"{label}: the source is empty; if it is no part of the id, "
-            f"use {flag.removesuffix('column').replace('id-', '')}source-column none"
+            f"{label}: the source is empty; if it is no part of the id, use {setting(name, 'none')}",
+            setting=name,
         )
     return with_source(source, "")
 
 
 def id_reader(
-    header: Header, column: int, source: int | str | None, flag: str, limits: Limits
+    header: Header, column: int, source: int | str | None, name: str, limits: Limits
 ) -> Callable[[Cells], str]:
-    """`source` is a column or a fixed name."""
+    """Return a function that reads a row's id.
+
+    `source` is a column or a fixed name. `name` is the setting that chooses the column, which errors mention.
+    """
     label = header.label(column)
 
     def read(cells: Cells) -> str:
-        text = id_text(header, cells[column], label, flag)
+        text = id_text(header, cells[column], label, name)
         if isinstance(source, str):
             text = with_source(source, text)
         elif source is not None:
-            text = source_prefix(cells[source], header.label(source), flag) + text
+            text = source_prefix(cells[source], header.label(source), name) + text
         return text if text.isascii() and len(text) <= limits.max_id_bytes else to_id(text, label, limits)
 
     return read

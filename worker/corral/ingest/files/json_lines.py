@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from corral.core.errors import MessageError
+from corral.core.errors import MessageError, setting
 from corral.ingest.files.source import Framer
 from corral.ingest.wire.parsing import too_large
 
@@ -23,5 +23,8 @@ class JsonLines(Framer):
 
     def explained(self, error: MessageError) -> MessageError:
         if str(error).startswith("message: invalid UTF-8 at") and self._stream.encoding is None:
-            return MessageError(f"{error}; if the file is in a code page, name it with --encoding")
+            return MessageError(
+                f"{error}; if the file is in a code page, name it with {setting('encoding')}",
+                setting="encoding",
+            )
         return error

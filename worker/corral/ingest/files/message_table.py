@@ -5,8 +5,8 @@ from itertools import chain, islice, starmap
 
 from corral.core.errors import MessageError
 from corral.ingest.files.source import Framer
-from corral.ingest.files.table import HEAD_ROWS, MOST_COLUMNS, Row, Table, Unreadable
-from corral.ingest.wire.cells import cell_text
+from corral.ingest.files.table import HEAD_ROWS, MOST_COLUMNS, Table, Unreadable
+from corral.ingest.wire.cells import Row, cell_text
 from corral.ingest.wire.decoder import Decoder
 
 Frames = Iterator[bytes | MessageError]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from corral.core.errors import CorralError, excerpt
+from corral.core.errors import CorralError, excerpt, setting
 from corral.ingest.files.numbered import Numbered
 from corral.ingest.wire.cells import MISSING_VALUES
 from corral.ingest.wire.pair_flags import NO_COLUMN
@@ -40,6 +40,7 @@ def find_stand_ins(
             word = bare(pairs.ids[at])
             raise CorralError(
                 f"{place(at)}: is {excerpt(word)} an id, or does it mean that there is no partner? Say which "
-                f"with --missing-id none or --missing-id={word}"
+                f"with {setting('missing_id', 'none')} or {setting('missing_id', word)}",
+                setting="missing_id",
             )
     return stand_ins

@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Callable
 from itertools import takewhile
 
-from corral.core.errors import CorralError, SettingsError, excerpt
-from corral.ingest.files.table import Header, Row, Table
+from corral.core.errors import CorralError, SettingsError, excerpt, setting
+from corral.ingest.files.table import Header, Table
 from corral.ingest.options import ReadOptions
 from corral.ingest.wire import pair_names
-from corral.ingest.wire.cells import Cells, clean, filled_cells, squash
+from corral.ingest.wire.cells import Cells, Row, clean, filled_cells, squash
 from corral.ingest.wire.pair_flags import NO_COLUMN
 from corral.ingest.wire.scores import is_number, is_probability, is_verdict
 
@@ -30,8 +30,9 @@ def find_header(table: Table, reading: ReadOptions) -> Header:
         row = next((row for row in (*table.comments, *table.head) if row[0] == reading.header_line), None)
         if row is None and reading.header_line:
             raise SettingsError(
-                f"{table.name}: --header-line is {reading.header_line}, but that {table.unit} is blank "
-                "or not among the first"
+                f"{table.name}: {setting('header_line')} is {reading.header_line}, but that {table.unit} is "
+                "blank or not among the first",
+                setting="header_line",
             )
         return Header(table, row)
     if _is_made_up(table.head):
@@ -46,8 +47,10 @@ def find_header(table: Table, reading: ReadOptions) -> Header:
                 return header
             raise table.error(
                 row[0],
-                f"this looks like the header, but has rows above it; skip them with --header-line {row[0]}, "
-                "or read every row as a pair with --header-line 0",
+                "this looks like the header, but has rows above it; skip them with "
+                f"{setting('header_line', row[0])}, or read every row as a pair with "
+                f"{setting('header_line', 0)}",
+                setting="header_line",
             )
     for row in reversed(table.comments):
         if len(row[1]) == len(table.head[0][1]) and names_pair_columns(reading, row[1]):
@@ -145,8 +148,9 @@ def _header_with_other_names(table: Table) -> Row | None:
 def _names_or_pair(table: Table, line: int, words: list[str]) -> CorralError:
     return table.error(
         line,
-        f"are {excerpt(words[0])} and {excerpt(words[1])} the names of the columns, or a pair? "
-        f"Say which with --header-line {line} or --header-line 0",
+        f"are {excerpt(words[0])} and {excerpt(words[1])} the names of the columns, or a pair? Say which "
+        f"with {setting('header_line', line)} or {setting('header_line', 0)}",
+        setting="header_line",
     )
 
 

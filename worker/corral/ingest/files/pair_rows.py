@@ -50,8 +50,8 @@ class PairRows:
     def __init__(self, header: Header, columns: PairColumns, limits: Limits, reading: ReadOptions) -> None:
         self._header, self._columns, self._limits, self._reading = header, columns, limits, reading
         self._sources: Any = columns.sources or (("left", "right") if reading.two_tables else (None, None))
-        self._left_id = id_reader(header, columns.left, self._sources[0], "--left-column", limits)
-        self._right_id = id_reader(header, columns.right, self._sources[1], "--right-column", limits)
+        self._left_id = id_reader(header, columns.left, self._sources[0], "left_column", limits)
+        self._right_id = id_reader(header, columns.right, self._sources[1], "right_column", limits)
         sample = [] if columns.score is None else header.values(columns.score)
         self._score = score_reader(
             reading.score_scale, sum(map(is_verdict, sample)) > sum(map(is_number, sample))

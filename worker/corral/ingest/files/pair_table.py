@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from corral.core.errors import excerpt
+from corral.core.errors import excerpt, setting
 from corral.core.settings import Limits
 from corral.ingest.files.arrivals import Arrivals, grouped
 from corral.ingest.files.ids import SUSPECT, as_integers, warn_of_formatting
@@ -122,8 +122,8 @@ class PairTables:
             if len(set(bare)) == len(bare):
                 pairs.ids, self.sourced = bare, False
                 log.warning(
-                    "%s: no id stands under two of the values in %s, so those are left out of the ids; "
-                    "for SOURCE:ID, use --left-source-column and --right-source-column",
+                    "%s: no id stands under two of the values in %s, so those are left out of the ids; for "
+                    f"SOURCE:ID, use {setting('left_source_column')} and {setting('right_source_column')}",
                     name,
                     header.labels(columns.sources),
                 )
@@ -131,8 +131,8 @@ class PairTables:
             not self.sourced and _names_two_tables(header, columns) and np.isin(pairs.left, pairs.right).any()
         ):
             log.warning(
-                "%s: an id is read as one record, whether in %s or in %s; if those number different tables, "
-                "use --two-tables",
+                "%s: an id is read as one record, whether in %s or in %s; if those number different "
+                f"tables, use {setting('two_tables', True)}",
                 name,
                 header.label(columns.left),
                 header.label(columns.right),

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import pyarrow.compute as pc
 import pyarrow.parquet
 
-from corral.core.errors import CorralError, excerpt
+from corral.core.errors import CorralError, excerpt, setting
 from corral.core.settings import Limits
 from corral.ingest.files.arrow_table import MOST_REPEATED_BYTES, TypedTable
 from corral.ingest.files.batch import Array
@@ -30,7 +30,8 @@ class ParquetTable(TypedTable):
         for name in sorted(self._bulky.intersection(names[at] for at in columns)):
             raise CorralError(
                 f"{self.name}: {excerpt(name)} has cells over the limit of {self._limits.max_id_bytes:,} "
-                "bytes (--max-id-bytes)"
+                f"bytes ({setting('max_id_bytes')})",
+                setting="max_id_bytes",
             )
         # Columns are asked for by name, which only works where the names differ.
         asked = sorted(set(columns)) if len(set(names)) == len(names) else range(len(names))

@@ -14,7 +14,7 @@ import pyarrow.csv
 
 from corral.ingest.files.batch import Batch
 from corral.ingest.files.delimiters import SPACES, split
-from corral.ingest.files.table import Row
+from corral.ingest.wire.cells import Row
 
 _WORD = r"[!$&-z|~]+"
 _SPACED_ROWS = rf"^({_WORD}( {_WORD})*\r?\n)*$"

@@ -43,4 +43,4 @@ class Framer(Place, ABC):
         return error
 
     def _stop(self, cause: object) -> CorralError:
-        return CorralError(f"{self}: {cause}")
+        return CorralError(f"{self}: {cause}", setting=getattr(cause, "setting", None))

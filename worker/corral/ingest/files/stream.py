@@ -16,7 +16,7 @@ from itertools import chain
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from corral.core.errors import CorralError
+from corral.core.errors import CorralError, setting
 from corral.ingest.files.compression import compression_of, decompressed
 from corral.ingest.files.damage import damaged
 
@@ -147,6 +147,7 @@ class Stream:
             if isinstance(error, UnicodeDecodeError):
                 line += error.object[: error.start].count(b"\n")
             raise CorralError(
-                f"{self.name} line {line}: not valid {encoding}; "
-                "the file is damaged, or needs another --encoding"
+                f"{self.name} line {line}: not valid {encoding}; the file is damaged, or needs another "
+                f"{setting('encoding')}",
+                setting="encoding",
             ) from None

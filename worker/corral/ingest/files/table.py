@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from corral.core.errors import CorralError, MessageError, SettingsError
-from corral.ingest.wire.cells import Cells, clean
+from corral.core.errors import CorralError, MessageError, SettingsError, setting
+from corral.ingest.wire.cells import Cells, Row, clean
 from corral.ingest.wire.columns import Columns
 from corral.ingest.wire.pair_columns import PairColumns
 
@@ -16,8 +16,6 @@ if TYPE_CHECKING:
 HEAD_ROWS = 200
 MOST_COLUMNS = 16_384  # as in Excel
 
-Row = tuple[int, Cells, str | None]
-"""Its line, its cells, and the text that they came from, if any."""
 NamesColumns = Callable[[Cells], bool]
 """Whether a row holds the column names that we are looking for."""
 
@@ -56,9 +54,10 @@ class Table(ABC):
         """Those that the table has, whether or not a row names them."""
         return iter(())
 
-    def error(self, line: int, cause: object) -> CorralError:
-        """Line 0 is a header that is stored apart from the rows."""
-        return CorralError(f"{self.name} {self.unit} {line}: {cause}" if line else f"{self.name}: {cause}")
+    def error(self, line: int, cause: object, setting: str | None = None) -> CorralError:
+        """Make an error that names its place. Line 0 is a header that is stored apart from the rows."""
+        place = f"{self.name} {self.unit} {line}" if line else self.name
+        return CorralError(f"{place}: {cause}", setting=setting or getattr(cause, "setting", None))
 
 
 class Header(Columns):
@@ -94,15 +93,16 @@ class Header(Columns):
             advice = "a cell is missing" if len(cells) < self.width else "a cell may need quotes"
             raise MessageError(
                 f"{len(cells)} cell{'s' * (len(cells) != 1)} where {expected} {self.width}"
-                + (f"; {advice}, or --delimiter is needed" if self.table.unit == "line" else "")
+                + (f"; {advice}, or {setting('delimiter')} is needed" if self.table.unit == "line" else ""),
+                setting="delimiter",
             )
 
-    def unclear(self, cause: str) -> CorralError:
+    def unclear(self, cause: str, setting: str | None = None) -> CorralError:
         first_row = next((line for line, _, _ in self.table.head if line > self.line), self.line)
-        return self.table.error(self.line if self.found else first_row, cause)
+        return self.table.error(self.line if self.found else first_row, cause, setting)
 
-    def wrong_flag(self, cause: str) -> CorralError:
-        return SettingsError(f"{self.table.name}: {cause}")
+    def wrong_flag(self, cause: str, setting: str | None = None) -> CorralError:
+        return SettingsError(f"{self.table.name}: {cause}", setting=setting)
 
     def _lacks_row_numbers(self) -> bool:
         """R writes them with no name above."""

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import starmap
 
-from corral.core.errors import CorralError
+from corral.core.errors import CorralError, setting
 from corral.core.settings import Limits
 from corral.ingest.files.stream import Stream
 
@@ -21,7 +21,7 @@ _BLOCK_BYTES = 1 << 20
 
 
 def too_long(limits: Limits) -> str:
-    return f"longer than the limit of {limits.max_message_bytes:,} bytes (--max-message-bytes)"
+    return f"longer than the limit of {limits.max_message_bytes:,} bytes ({setting('max_message_bytes')})"
 
 
 class TextLines:
@@ -73,7 +73,7 @@ class TextLines:
                 pieces, size = [], 0
                 for line, raw in enumerate(piece.splitlines(), self.count + 1):
                     if len(raw) > limit:
-                        raise self._error(line, f"the line is {too_long(self._limits)}")
+                        raise self._error(line, f"the line is {too_long(self._limits)}", "max_message_bytes")
             pieces.append(piece)
             if (size := size + len(piece)) >= wanted:
                 yield self._decode(b"".join(pieces))
@@ -98,21 +98,28 @@ class TextLines:
                 text = raw.decode(encoding)
                 break
         else:
-            raise self._error(line, "this is neither UTF-8 nor cp1252; name the encoding with --encoding")
+            raise self._error(
+                line,
+                f"this is neither UTF-8 nor cp1252; name the encoding with {setting('encoding')}",
+                setting="encoding",
+            )
         if encoding not in self._first_line_in:
             for other, first in self._first_line_in.items():
                 raise self._error(
-                    line, f"this looks like {encoding}, but line {first} like {other}; choose with --encoding"
+                    line,
+                    f"this looks like {encoding}, but line {first} like {other}; choose with "
+                    f"{setting('encoding')}",
+                    setting="encoding",
                 )
             self._first_line_in[encoding] = line
             if encoding == "cp1252":
                 log.warning(
-                    "%s line %d is not UTF-8, so the file is read as cp1252 (Western Windows); "
-                    "for another code page, use --encoding",
+                    "%s line %d is not UTF-8, so the file is read as cp1252 (Western Windows); for another "
+                    f"code page, use {setting('encoding')}",
                     self._stream.name,
                     line,
                 )
         return text
 
-    def _error(self, line: int, cause: str) -> CorralError:
-        return CorralError(f"{self._stream.name} line {line}: {cause}")
+    def _error(self, line: int, cause: str, setting: str | None = None) -> CorralError:
+        return CorralError(f"{self._stream.name} line {line}: {cause}", setting=setting)

@@ -8,13 +8,14 @@ from contextlib import suppress
 from itertools import chain, dropwhile
 from typing import TYPE_CHECKING
 
+from corral.core.errors import setting
 from corral.core.settings import Limits
 from corral.ingest.files.delimiters import DECORATION, ONE_COLUMN, SPACES, best_delimiters, plain_edge, split
 from corral.ingest.files.stream import Stream
-from corral.ingest.files.table import HEAD_ROWS, MOST_COLUMNS, Header, NamesColumns, Row, Table
+from corral.ingest.files.table import HEAD_ROWS, MOST_COLUMNS, Header, NamesColumns, Table
 from corral.ingest.files.text_lines import TextLines, too_long
 from corral.ingest.options import ReadOptions
-from corral.ingest.wire.cells import clean, filled_cells
+from corral.ingest.wire.cells import Row, clean, filled_cells
 
 if TYPE_CHECKING:
     from corral.ingest.files.batch import Batch
@@ -101,7 +102,11 @@ class TextTable(Table):
         if len(best) > 1:
             line = next(number for number, text in enumerate(lines, 1) if best[0] in text)
             choices = " or ".join(map(repr, best))
-            raise self.error(line, f"the cells could be separated by {choices}; choose with --delimiter")
+            raise self.error(
+                line,
+                f"the cells could be separated by {choices}; choose with {setting('delimiter')}",
+                setting="delimiter",
+            )
         return best[0]
 
     def _records(self, one_block: bool = False) -> Iterator[Row]:
@@ -130,7 +135,11 @@ class TextTable(Table):
     def _check_columns(self, line: int, text: str, separator: str | None) -> None:
         """Before the line is split: a short cell takes twenty times as much memory as text."""
         if len(_QUOTED.sub("", text).split(separator, MOST_COLUMNS)) > MOST_COLUMNS:
-            raise self.error(line, f"more than the limit of {MOST_COLUMNS:,} columns; check --delimiter")
+            raise self.error(
+                line,
+                f"more than the limit of {MOST_COLUMNS:,} columns; check {setting('delimiter')}",
+                setting="delimiter",
+            )
 
     def _is_comment(self, text: str) -> bool:
         """Edge lists have comments by convention. In other tables `#12` is an id."""

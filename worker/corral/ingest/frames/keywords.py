@@ -41,7 +41,8 @@ def sort_options(given: Mapping[str, Any], known: Collection[str]) -> Options:
             raise SettingsError(f"there is no option {name!r}; choose from {', '.join(known)}")
     if given.get("score_scale") not in (None, *SCORE_SCALES):
         raise SettingsError(
-            f"score_scale is {excerpt(given['score_scale'])}; choose from {', '.join(SCORE_SCALES)}"
+            f"score_scale is {excerpt(given['score_scale'])}; choose from {', '.join(SCORE_SCALES)}",
+            setting="score_scale",
         )
     columns: dict[str, Any] = {
         name: value if name == "two_tables" else str(value)

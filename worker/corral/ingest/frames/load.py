@@ -28,7 +28,7 @@ class Load:
         self.listed: dict[str, Any] = {}  # the `id` and `source` columns of the records
         self._tables = PairTables(self._limits, self._reading, lambda: show(0, 0))
         for bad in self._tables.read(ArrowTable("pairs", self.table)):
-            raise MessageError(f"pairs row {bad.line}: {bad.error}")
+            raise MessageError(f"pairs row {bad.line}: {bad.error}", setting=bad.error.setting)
         assert self._tables.chosen
         self.columns = self._tables.chosen[1]
         self.arrivals = self._tables.finish(
@@ -36,7 +36,7 @@ class Load:
         )
         self.sourced = self._tables.sourced or "source" in self.listed
         for vertex, error in self.arrivals.rejected.items():
-            raise MessageError(f"pairs row {self._tables.origin(vertex)[2]}: {error}")
+            raise MessageError(f"pairs row {self._tables.origin(vertex)[2]}: {error}", setting=error.setting)
 
     def first_rows(self) -> Any:
         """For each id of the pairs, the row in which it first stands."""

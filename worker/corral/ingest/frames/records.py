@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from corral.core.errors import MessageError
+from corral.core.errors import MessageError, setting
 from corral.core.settings import Limits
 from corral.ingest.files.arrow_table import ArrowTable
 from corral.ingest.files.batch import Array
@@ -40,15 +40,16 @@ def record_columns(
     columns = RecordColumns(*choose_record_columns(header, known, limits, reading, clusters))
     if sourced and columns.source is None and not all(":" in text for text in header.values(columns.id)):
         raise header.unclear(
-            "the pairs' ids have sources, but those here do not; "
-            "name the column of sources with --source-column"
+            "the pairs' ids have sources, but those here do not; name the column of sources with "
+            f"{setting('source_column')}",
+            setting="source_column",
         )
     return columns
 
 
 def record_ids(header: Header, columns: RecordColumns, limits: Limits) -> Array:
     """Each row's vertex."""
-    read = id_reader(header, columns.id, columns.source, "--id-column", limits)
+    read = id_reader(header, columns.id, columns.source, "id_column", limits)
     pieces = [pa.array([], pa.large_string())]
     for batch in header.table.batches(header, [at for at in columns[:2] if at is not None]):
         ids, judged = id_texts(header, batch, columns.id, columns.source, limits), []

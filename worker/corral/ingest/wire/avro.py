@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from corral.core.errors import MessageError
+from corral.core.errors import MessageError, setting
 from corral.core.extras import require
 from corral.core.settings import Limits
 from corral.ingest.wire.parsing import most_containers, too_deep
@@ -66,7 +66,10 @@ class _Bounded(io.BytesIO):
     def read(self, size: int | None = -1, /) -> bytes:
         self._reads -= 1
         if self._reads < 0:
-            raise MessageError("message: more values than the limit allows (--max-message-bytes)")
+            raise MessageError(
+                f"message: more values than the limit allows ({setting('max_message_bytes')})",
+                setting="max_message_bytes",
+            )
         return super().read(size)
 
 

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from decimal import Decimal
 
 Cells = Sequence[str]
+Row = tuple[int, Cells, str | None]
+"""A row of a table: its line, its cells, and the text that they came from, if there is any."""
 
 MISSING_VALUES = frozenset(
     ("NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "(null)", "None", "\\N")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from corral.core.errors import CorralError, MessageError, excerpt
+from corral.core.errors import CorralError, MessageError, excerpt, setting
 from corral.ingest.wire import pair_names
 from corral.ingest.wire.cells import Cells, clean, squash
 
@@ -19,11 +19,11 @@ class Columns:
         self.keys, self.width = [squash(name) for name in names], len(names)
         self.named = self.found and not pair_names.made_up(self.keys)  # the names mean something
 
-    def unclear(self, cause: str) -> CorralError:
-        return MessageError(f"message: {cause}")
+    def unclear(self, cause: str, setting: str | None = None) -> CorralError:
+        return MessageError(f"message: {cause}", setting=setting)
 
-    def wrong_flag(self, cause: str) -> CorralError:
-        return MessageError(f"message: {cause}")
+    def wrong_flag(self, cause: str, setting: str | None = None) -> CorralError:
+        return MessageError(f"message: {cause}", setting=setting)
 
     def values(self, column: int) -> list[str]:
         """The sample's cells that are not empty."""
@@ -50,9 +50,9 @@ class Columns:
         more = len(columns) - _MOST_NAMES_SHOWN
         return ", ".join(map(self.label, columns[:_MOST_NAMES_SHOWN])) + (f" and {more} more" * (more > 0))
 
-    def choose(self, given: str, flag: str) -> int:
-        """The column that a flag names."""
-        found = [column for column, name in enumerate(self.names) if name == given]
+    def choose(self, given: str, name: str) -> int:
+        """Return the column that the user has given for the setting `name`."""
+        found = [column for column, text in enumerate(self.names) if text == given]
         found = found or [column for column, key in enumerate(self.keys) if key and key == squash(given)]
         if len(found) == 1:
             return found[0]
@@ -64,4 +64,4 @@ class Columns:
             problem = f"there is no such column among {self.labels(self.columns)}"
         else:
             problem = f"no header with that name was found; give a number from 1 to {self.width}"
-        raise self.wrong_flag(f"{flag} is {excerpt(given)}, but {problem}")
+        raise self.wrong_flag(f"{setting(name)} is {excerpt(given)}, but {problem}", name)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import msgspec
 
-from corral.core.errors import MessageError, excerpt
+from corral.core.errors import MessageError, excerpt, setting
 from corral.core.messages import HIGHEST_SCORE, LOWEST_SCORE, AnyMessage, Message, Op, Pair, to_message
 from corral.core.settings import Limits
 from corral.ingest.wire.envelopes import Opened, open_envelopes, plain_value
@@ -151,8 +151,8 @@ class Decoder:
         message = self._vertices.read(fields)
         if not fields.get("neighbors") and len(fields) > 3 and self.pairs.is_pair(fields, by_flags=False):
             self._vertices.warn_once(
-                "a message is read as a vertex, because it has an id, but it looks like a pair too; if it is "
-                "one, name its fields with --left-column and --right-column"
+                "a message is read as a vertex, because it has an id, but it looks like a pair too; if it "
+                f"is one, name its fields with {setting('left_column')} and {setting('right_column')}"
             )
         return message
 

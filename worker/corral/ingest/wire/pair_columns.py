@@ -6,15 +6,14 @@ A guess that could be wrong without anyone noticing is an error instead.
 import re
 from dataclasses import dataclass
 
+from corral.core.errors import in_python, setting
 from corral.ingest.wire import pair_names
 from corral.ingest.wire.cells import clean
 from corral.ingest.wire.columns import Columns
-from corral.ingest.wire.pair_flags import NO_COLUMN, PairFlags
+from corral.ingest.wire.pair_flags import NO_COLUMN, PairFlags, both_sides
 from corral.ingest.wire.scores import is_number, is_probability, is_verdict
 
-_SOURCE_FLAGS = "--left-source-column and --right-source-column, or give 'none'"
 _FEW_SOURCES = 5
-_ID_FLAGS = "--left-column and --right-column"
 
 
 @dataclass(frozen=True)
@@ -41,14 +40,14 @@ class PairColumns:
 def choose_columns(header: Columns, flags: PairFlags) -> PairColumns:
     score = None
     if flags.score_column not in (None, NO_COLUMN):
-        score = header.choose(flags.score_column or "", "--score-column")
+        score = header.choose(flags.score_column or "", "score_column")
     ids = _given_pair(header, flags.left_column, flags.right_column, "column")
     if ids is None:
         ids = _find_ids(header, score)
         _refuse_further_partners(header, *ids)
     sources, likely = None, False
     if NO_COLUMN not in (flags.left_source_column, flags.right_source_column):
-        sources = _given_pair(header, flags.left_source_column, flags.right_source_column, "source-column")
+        sources = _given_pair(header, flags.left_source_column, flags.right_source_column, "source_column")
         sources = sources or _find_sources(header, ids, pair_names.SOURCE_STEMS)
         if not sources and not flags.two_tables:
             sources = _find_sources(header, ids, [pair_names.LIKELY_SOURCES])
@@ -66,14 +65,15 @@ def refuse_bare_weights(header: Columns, columns: PairColumns, flags: PairFlags)
     if columns.score is not None and header.keys[columns.score] == "matchweight" and not flags.score_scale:
         raise header.unclear(
             "match weights are usually log odds; say what these are with "
-            "--score-scale match-weight or probability"
+            f"{setting('score_scale', 'match-weight')} or probability",
+            setting="score_scale",
         )
 
 
 def _given_pair(header: Columns, left: str | None, right: str | None, flag: str) -> tuple[int, int] | None:
     if left is None or right is None:
         return None
-    return header.choose(left, f"--left-{flag}"), header.choose(right, f"--right-{flag}")
+    return header.choose(left, f"left_{flag}"), header.choose(right, f"right_{flag}")
 
 
 def _find_ids(header: Columns, score: int | None) -> tuple[int, int]:
@@ -86,7 +86,9 @@ def _find_ids(header: Columns, score: int | None) -> tuple[int, int]:
         choices = " or in ".join(
             f"{header.label(left)} and {header.label(right)}" for left, right in pairs[:4]
         )
-        raise header.unclear(f"the ids could be in {choices}; choose with {_ID_FLAGS}")
+        raise header.unclear(
+            f"the ids could be in {choices}; choose with {both_sides('column')}", setting="left_column"
+        )
     columns = [column for column in header.columns if column != score and not header.is_index(column)]
     if header.named:
         columns = [column for column in columns if _score_rank(header, column) is None]
@@ -103,20 +105,26 @@ def _find_ids(header: Columns, score: int | None) -> tuple[int, int]:
         fractions = [column for column in columns[:2] if _holds_fractions(header, column)]
         if len(fractions) == 1:
             raise header.unclear(
-                f"{header.label(fractions[0])} looks like scores, where an id should be; "
-                f"choose with {_ID_FLAGS}"
+                f"{header.label(fractions[0])} looks like scores, where an id should be; choose with "
+                f"{both_sides('column')}",
+                setting="left_column",
             )
         if len(columns) == 2 or (len(columns) == 3 and score is None):
             return columns[0], columns[1]
+    if len(header.columns) < 2 and in_python():
+        found = "is one column" if header.columns else "are no columns"
+        raise header.unclear(f"there {found}, and a pair needs two ids")
     if len(header.columns) < 2:
         raise header.unclear(
             "there is one column, and a pair needs two ids; if cells are separated in an unusual way, use "
-            "--delimiter, and if these are messages, --input-format"
+            f"{setting('delimiter')}, and if these are messages, {setting('input_format')}",
+            setting="delimiter",
         )
-    advice = "" if header.found else ", by number, or point to the header with --header-line"
+    advice = "" if header.found else (f", by number, or point to the header with {setting('header_line')}")
     raise header.unclear(
-        f"it is not clear which of {header.labels(header.columns)} hold a pair's two ids; "
-        f"choose with {_ID_FLAGS}{advice}"
+        f"it is not clear which of {header.labels(header.columns)} hold a pair's two ids; choose with "
+        f"{both_sides('column')}{advice}",
+        setting="left_column",
     )
 
 
@@ -145,7 +153,8 @@ def _find_sources(
     if len(pairs) > 1:
         raise header.unclear(
             f"the ids' sources could be in {header.labels([column for pair in pairs for column in pair])}; "
-            f"choose with {_SOURCE_FLAGS}"
+            f"choose with {both_sides('source_column')}, or give 'none'",
+            setting="left_source_column",
         )
     return (pairs[0][1], pairs[0][0]) if swapped else pairs[0]
 
@@ -182,8 +191,9 @@ def _find_score(header: Columns, taken: list[int]) -> int | None:
         else "could each be the score"
     )
     raise header.unclear(
-        f"{header.labels(candidates)} {question}; "
-        "choose with --score-column, or give 'none' to score every pair 1"
+        f"{header.labels(candidates)} {question}; choose with {setting('score_column')}, or give 'none' to "
+        "score every pair 1",
+        setting="score_column",
     )
 
 
@@ -208,8 +218,9 @@ def _refuse_further_partners(header: Columns, left: int, right: int) -> None:
         key = header.keys[column]
         if column not in (left, right) and key != stem and stem and key.rstrip("0123456789") == stem:
             raise header.unclear(
-                f"{header.label(column)} may hold a further partner, beside {header.label(right)}; "
-                f"write a row for each pair, or, to read one partner only, choose with {_ID_FLAGS}"
+                f"{header.label(column)} may hold a further partner, beside {header.label(right)}; write a "
+                f"row for each pair, or, to read one partner only, choose with {both_sides('column')}",
+                setting="left_column",
             )
     if len(header.sample) < 2:
         return
@@ -219,8 +230,9 @@ def _refuse_further_partners(header: Columns, left: int, right: int) -> None:
         listed = text[0] + text[-1] == "[]" or not lefts.isdisjoint(parts)
         if len(parts) > 1 and listed and not any(re.search("[,;|]", other) for other in lefts):
             raise header.unclear(
-                f"{header.label(right)} seems to list several partners in a cell; write a row for each pair, "
-                f"or, if those are single ids, choose with {_ID_FLAGS}"
+                f"{header.label(right)} seems to list several partners in a cell; write a row for each "
+                f"pair, or, if those are single ids, choose with {both_sides('column')}",
+                setting="left_column",
             )
 
 
@@ -254,5 +266,6 @@ def _refuse_unnamed_sources(header: Columns, ids: tuple[int, int]) -> None:
         if few and {left, right}.isdisjoint(ids) and len(seen) > len(dict(seen)):
             raise header.unclear(
                 f"one id has several values in {header.label(left)} and {header.label(right)}, so those may "
-                f"be the ids' sources; choose with {_SOURCE_FLAGS}"
+                f"be the ids' sources; choose with {both_sides('source_column')}, or give 'none'",
+                setting="left_source_column",
             )

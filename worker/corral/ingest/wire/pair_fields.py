@@ -132,7 +132,9 @@ class PairFields:
                 advice = (
                     ". If it is a decimal with no schema, set decimal.handling.mode=string in the connector"
                 )
-            raise MessageError(f"{_shown(chosen.name(columns.score))}: {error}{advice}") from None
+            raise MessageError(
+                f"{_shown(chosen.name(columns.score))}: {error}{advice}", setting=error.setting
+            ) from None
 
     def ids(self, fields: Fields) -> tuple[str, str]:
         chosen, values = self.choose(fields, self._unscored), [*fields.values()]

@@ -2,10 +2,15 @@
 
 from dataclasses import dataclass
 
-from corral.core.errors import SettingsError
+from corral.core.errors import SettingsError, setting
 
 SCORE_SCALES = ("probability", "percent", "match-weight")
 NO_COLUMN = "none"
+
+
+def both_sides(name: str) -> str:
+    """Spell the left and the right setting of a name, such as `column`."""
+    return f"{setting(f'left_{name}')} and {setting(f'right_{name}')}"
 
 
 @dataclass(frozen=True)
@@ -22,9 +27,9 @@ class PairFlags:
 
     def __post_init__(self) -> None:
         sources = self.left_source_column, self.right_source_column
-        for flag, sides in ("column", (self.left_column, self.right_column)), ("source-column", sources):
+        for flag, sides in ("column", (self.left_column, self.right_column)), ("source_column", sources):
             if sides.count(None) == 1 and not (sides is sources and NO_COLUMN in sides):
-                raise SettingsError(f"give both --left-{flag} and --right-{flag}, or neither")
+                raise SettingsError(f"give both {both_sides(flag)}, or neither", setting=f"left_{flag}")
 
     @property
     def named(self) -> list[str]:

@@ -5,16 +5,13 @@ import itertools
 import json
 import re
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import msgpack
 import msgspec
 
-from corral.core.errors import MessageError, excerpt
+from corral.core.errors import MessageError, excerpt, setting
 from corral.core.settings import Limits
-
-if TYPE_CHECKING:
-    from corral.ingest.wire.registry import Registry
 
 REGISTRY_HEADER_BYTES = 5
 _TO_BRACKET = re.compile(rb'(?>[^"\[\]{}]++|"[^"\\]*+(?>\\.[^"\\]*+)*+"?)*+(.?)', re.DOTALL)
@@ -29,8 +26,16 @@ def starts_msgpack_array(first_byte: int) -> bool:
     return 0x90 <= first_byte <= 0x9F or first_byte in (0xDC, 0xDD)
 
 
+class SchemaReader(Protocol):
+    """The part of `registry.Registry` that the parser uses."""
+
+    def read(self, value: bytes, parse_json: Callable[[bytes], object]) -> object: ...
+
+    def kind_of(self, value: bytes) -> str: ...
+
+
 class Parser:
-    def __init__(self, limits: Limits, registry: "Registry | None" = None) -> None:
+    def __init__(self, limits: Limits, registry: SchemaReader | None = None) -> None:
         self.limits, self.registry = limits, registry
 
     def parse(self, value: bytes) -> object:
@@ -144,7 +149,9 @@ class Parser:
         def count(container: Any) -> Any:
             if next(counter) > most:
                 raise MessageError(
-                    f"message: more than the limit of {most:,} lists and objects (--max-message-bytes)"
+                    f"message: more than the limit of {most:,} lists and objects "
+                    f"({setting('max_message_bytes')})",
+                    setting="max_message_bytes",
                 )
             return container
 
@@ -156,12 +163,17 @@ def most_containers(limits: Limits) -> int:
 
 
 def too_deep(limits: Limits) -> MessageError:
-    return MessageError(f"message: nested deeper than the limit of {limits.max_depth} (--max-depth)")
+    return MessageError(
+        f"message: nested deeper than the limit of {limits.max_depth} ({setting('max_depth')})",
+        setting="max_depth",
+    )
 
 
 def too_large(limits: Limits) -> MessageError:
     return MessageError(
-        f"message: larger than the limit of {limits.max_message_bytes:,} bytes (--max-message-bytes)"
+        f"message: larger than the limit of {limits.max_message_bytes:,} bytes "
+        f"({setting('max_message_bytes')})",
+        setting="max_message_bytes",
     )
 
 
@@ -169,5 +181,6 @@ def _registry_binary(value: bytes) -> MessageError:
     schema = int.from_bytes(value[1:REGISTRY_HEADER_BYTES], "big")
     return MessageError(
         f"message: Avro or Protobuf behind a Schema Registry header (schema id {schema}) cannot be read "
-        "without --schema-registry"
+        f"without {setting('schema_registry')}",
+        setting="schema_registry",
     )

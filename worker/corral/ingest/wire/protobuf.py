@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from corral.core.errors import MessageError
+from corral.core.errors import MessageError, setting
 from corral.core.extras import require
 from corral.core.settings import Limits
 from corral.ingest.wire.avro import shortest_float
@@ -125,7 +125,10 @@ class _Plain:
         if not depth:
             raise too_deep(self._limits)
         if self._room < 0:
-            raise MessageError("message: more objects than the limit allows (--max-message-bytes)")
+            raise MessageError(
+                f"message: more objects than the limit allows ({setting('max_message_bytes')})",
+                setting="max_message_bytes",
+            )
         descriptor = message.DESCRIPTOR
         if descriptor.full_name == "confluent.type.Decimal":
             return to_decimal(message.value, message.scale)

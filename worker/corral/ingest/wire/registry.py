@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import quote, unquote, urlsplit
 
-from corral.core.errors import CorralError, MessageError, SettingsError, excerpt
+from corral.core.errors import CorralError, MessageError, SettingsError, excerpt, setting
 from corral.core.settings import Limits
 from corral.ingest.wire.parsing import REGISTRY_HEADER_BYTES
 
@@ -48,7 +48,9 @@ class RegistryAccess:
         except ValueError:
             sound = False
         if not sound or parts.query or not url.isascii() or not url.isprintable() or " " in url:
-            raise SettingsError("--schema-registry takes an http:// or https:// URL")
+            raise SettingsError(
+                f"{setting('schema_registry')} takes an http:// or https:// URL", setting="schema_registry"
+            )
         login, _, host = parts.netloc.rpartition("@")
         login = unquote(login) or os.environ.get("CORRAL_SCHEMA_REGISTRY_LOGIN", "").strip()
         token = os.environ.get("CORRAL_SCHEMA_REGISTRY_TOKEN", "").strip()
@@ -61,7 +63,9 @@ class RegistryAccess:
                 tls.load_cert_chain(certificate, password="")
         except OSError as error:
             raise SettingsError(
-                f"--schema-registry-ca and --schema-registry-certificate take PEM files: {error}"
+                f"{setting('schema_registry_ca')} and {setting('schema_registry_certificate')} take PEM "
+                f"files: {error}",
+                setting="schema_registry_ca",
             ) from None
         return cls(
             parts._replace(netloc=host).geturl().rstrip("/"), f"Bearer {token}" if token else basic, tls

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from corral.core.errors import MessageError, excerpt
+from corral.core.errors import MessageError, excerpt, setting
 from corral.core.messages import HIGHEST_SCORE, LOWEST_SCORE, VerdictKind
 from corral.ingest.wire.cells import clean, squash
 
@@ -60,7 +60,10 @@ def score_reader(scale: str | None, verdicts: bool) -> Callable[[str], float]:
             problem = (
                 f"the score {excerpt(clean(cell))} is not a number" if clean(cell) else "the score is empty"
             )
-            raise MessageError(f"{problem}; if this is the wrong column, use --score-column (or 'none')")
+            raise MessageError(
+                f"{problem}; if this is the wrong column, use {setting('score_column')} (or 'none')",
+                setting="score_column",
+            )
         score, percent = number
         score = scaled(max(score, -1000.0), "percent" if percent else scale)
         if not LOWEST_SCORE <= score <= HIGHEST_SCORE:
@@ -92,9 +95,13 @@ def _out_of_range(text: str, percent: bool) -> OutOfRange:
     shown = excerpt(text, 30).strip("'")
     if percent:
         return OutOfRange(
-            f"score {shown} is not between 0 and 100 percent; check --score-column and --score-scale"
+            f"score {shown} is not between 0 and 100 percent; check {setting('score_column')} and "
+            f"{setting('score_scale')}",
+            setting="score_column",
         )
     return OutOfRange(
         f"score {shown} is not between 0 and 1; if the scores run to 100 or are match weights, use "
-        "--score-scale percent or match-weight, or choose another column with --score-column"
+        f"{setting('score_scale', 'percent')} or match-weight, or choose another column with "
+        f"{setting('score_column')}",
+        setting="score_scale",
     )
