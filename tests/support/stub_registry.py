@@ -59,6 +59,7 @@ class StubRegistry(HTTPServer):
 class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         server, path = self.server, self.path.partition("?")[0]
+        path = self.path if self.path in server.replies else path
         server.asked.append(path)
         status, reply = (
             (200, server.replies[path]) if path in server.replies else (404, {"error_code": 40403})

@@ -61,7 +61,7 @@ def test_integers_keep_every_digit():
 def test_the_kafka_key(encode):
     assert decode(encode({"neighbors": ["a"]}), b"k") == Message("k", {"a": 1})
     assert decode(encode({"id": "own"}), b"\xff").id == "own"
-    assert reason(encode({}), b"\xff") == "id: missing, and the record's key is invalid UTF-8"
+    assert reason(encode({}), b"\xff").startswith("id: missing, and the record's key is invalid UTF-8")
     assert decode(None, b"k") == Message("k", {}, "delete")
     assert "a tombstone needs a key" in reason(None)
 

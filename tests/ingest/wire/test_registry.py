@@ -2,6 +2,7 @@
 
 import base64
 import datetime
+import json
 import ssl
 import uuid
 from contextlib import closing
@@ -164,3 +165,57 @@ def test_tls_both_ways(tmp_path):
         RegistryAccess.of(registry.url, ca, own).open(Limits()).check()
         with pytest.raises(RegistryDown, match="CERTIFICATE_VERIFY_FAILED"):
             RegistryAccess.of(registry.url).open(Limits()).check()
+
+
+def test_a_schema_is_asked_for_with_its_subject(registry):
+    number = registry.add('"string"')  # another context has the same id
+    registry.replies[f"/schemas/ids/{number}?subject=in-value"] = {"schema": json.dumps(PAIR_SCHEMA)}
+    registry.replies[f"/schemas/ids/{number}?subject=in-key"] = {"schema": '"long"'}
+    decode = Decoder(Limits(), registry=RegistryAccess.of(registry.url), topic="in").decode
+    assert decode(framed(number, avro(PAIR_SCHEMA, PAIR))) == Pair("7", "b", 0.7)
+    assert decode(None, framed(number, b"\x0e")) == Message("7", {}, "delete")
+
+
+def test_an_encrypted_field_is_refused_only_if_it_is_read(registry):
+    def encrypting(schema, kind="AVRO", tags=("PII",), **more):
+        number = registry.add(schema, kind)
+        rules = {"domainRules": [{"type": "ENCRYPT", "tags": list(tags)}]}
+        registry.replies[f"/schemas/ids/{number}"] |= {"ruleSet": rules} | more
+        return number
+
+    def tagging(name):
+        schema = record("V", id="string", email="string")
+        next(field for field in schema["fields"] if field["name"] == name)["confluent:tags"] = ["PII"]
+        return schema
+
+    decode, body = decoder_of(registry).decode, b"\2a\2b"
+    assert decode(framed(encrypting(tagging("email")), body)) == Message("a", {})
+    proto = """syntax = "proto3"; import "confluent/meta.proto";
+        message V { string id = 1 [(confluent.field_meta).tags = "PII"]; }"""
+    for value in (
+        framed(encrypting(tagging("id")), body),
+        framed(encrypting(tagging("email"), metadata={"tags": {"V.id": ["PII"]}}), body),
+        framed(encrypting({"properties": {"id": {"confluent:tags": ["PII"]}}}, "JSON"), b'{"id": "a"}'),
+        framed(encrypting(proto, "PROTOBUF"), b"\0\n\1a"),
+        framed(encrypting(tagging("email"), tags=()), body),
+    ):
+        with pytest.raises(MessageError, match="corral cannot decrypt"):
+            decode(value)
+
+
+def test_a_map_as_confluent_writes_it_and_an_enum_of_two_words(registry):
+    text = """syntax = "proto3";
+        message V { string id = 1; repeated NeighborsEntry neighbors = 2; OpType op = 3;
+          message NeighborsEntry { option map_entry = true; string key = 1; float value = 2; }
+          enum OpType { OP_TYPE_UNSPECIFIED = 0; OP_TYPE_REPLACE = 1; } }"""
+    value = framed(registry.add(text, "PROTOBUF"), b"\0\n\1a\x12\x08\n\1b\x15\0\0\0?\x18\1")
+    assert decoder_of(registry).decode(value) == Message("a", {"b": 0.5}, "replace")
+
+
+def test_a_schema_id_in_another_place_is_named_as_the_cause(registry):
+    decode, body = decoder_of(registry).decode, avro(PAIR_SCHEMA, PAIR)
+    with pytest.raises(MessageError, match="eight bytes"):
+        decode(b"\0" + (1).to_bytes(8, "big") + body)
+    for value in body, b"\0\2" + body:
+        with pytest.raises(MessageError, match="record's headers"):
+            decode(value)

@@ -26,9 +26,9 @@ _GROUPS = {
     "dead-letter-topic assignments-topic output-format",
     "Columns": "left-column right-column score-column score-scale left-source-column right-source-column "
     "two-tables missing-id vertices id-column source-column entity-column",
-    "File format": "input-format encoding delimiter header-line sheet",
+    "File format": "as input-format encoding delimiter header-line sheet",
     "Kafka": "brokers topic client kafka-config graph-per session-timeout member-id key key-field partition "
-    "partitions rate schema-registry schema-registry-ca schema-registry-certificate",
+    "partitions key-format rate schema-registry schema-registry-ca schema-registry-certificate",
     "Snapshots": "snapshot-interval keep-snapshots trim-journal",
     "Running": "http lookup exit-when-caught-up log-format log-level",
     "Offline solvers": "skip-offline effort exact-seconds",

@@ -1,12 +1,13 @@
 """`corral inspect`."""
 
 from contextlib import closing
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import click
 
 from corral.cli.kafka_options import connection_options, registry_options
-from corral.cli.options import input_options, limit_options, option
+from corral.cli.options import KEY_FORMAT_FLAG, input_options, limit_options, option
 from corral.core.errors import CorralError, SettingsError
 from corral.core.settings import Limits
 from corral.ingest.options import ReadOptions
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 @option("--first", type=click.IntRange(1), default=1000, metavar="N", help="How many records to read.")
 @connection_options
 @registry_options
+@option("--key-format", **KEY_FORMAT_FLAG)
 @input_options
 @limit_options
 def inspect(
@@ -31,6 +33,7 @@ def inspect(
     client: str,
     kafka_config: str | None,
     registry: "RegistryAccess | None",
+    key_format: str | None,
     reading: ReadOptions,
     limits: Limits,
 ) -> None:
@@ -38,7 +41,7 @@ def inspect(
     from corral.ingest.wire.decoder import Decoder
     from corral.ingest.wire.preview import Preview
 
-    decoder = Decoder(limits, reading, registry)
+    decoder = Decoder(limits, replace(reading, key_format=key_format), registry, topic=topic)
     if input:
         from corral.ingest.preview import preview_files
 
@@ -56,6 +59,7 @@ def inspect(
                 preview.record(f"partition {partition} offset {offset}", decoder, value, key)
     else:
         raise SettingsError("give INPUT, or --brokers and --topic")
+    preview.advised["--key-format"] = key_format
     if registry:
         preview.advised["--schema-registry"] = registry.url
     click.echo(preview)

@@ -11,7 +11,7 @@ import click
 from corral import algorithms
 from corral.core.settings import Limits, Settings
 from corral.ingest.options import INPUT_FORMATS, ReadOptions
-from corral.ingest.wire.pair_flags import SCORE_SCALES, PairFlags
+from corral.ingest.wire.pair_flags import KEY_FORMATS, SCORE_SCALES, PairFlags
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -130,7 +130,11 @@ _PAIR_FLAGS = {
     ),
 }
 
-pair_options = group("pair_flags", PairFlags, PairFlags(), **_PAIR_FLAGS)
+KEY_FORMAT_FLAG = flag(
+    click.Choice(KEY_FORMATS), "How a record's key names its vertex or pair. Default: auto, for text or JSON."
+)
+
+pair_options = group("pair_flags", PairFlags, PairFlags(), **_PAIR_FLAGS, key_format=KEY_FORMAT_FLAG)
 
 input_options = group(
     "reading",

@@ -25,6 +25,12 @@ log = logging.getLogger(__name__)
 @option("--partition", type=click.IntRange(0), help="Default: by the key if one is chosen, else 0.")
 @option("--partitions", type=click.IntRange(1, 100_000), default=1, help="How many a new topic gets.")
 @option("--rate", type=Number(0.001), help="At most this many messages a second.")
+@option(
+    "--as",
+    "kind",
+    type=click.Choice(("pairs", "verdicts")),
+    help="What a table's rows are. Default: verdicts if it has a column of them, else pairs.",
+)
 @input_options
 @limit_options
 def publish(
@@ -33,11 +39,15 @@ def publish(
     brokers: str | None,
     client: str,
     kafka_config: str | None,
+    kind: str | None,
     reading: ReadOptions,
     limits: Limits,
     **routing: Any,
 ) -> None:
-    """Send a file's messages, in order, to a topic. INPUT is any file that `corral cluster` reads."""
+    """Send a file's messages, in order, to a topic.
+
+    INPUT is any file that `corral cluster` reads, or a table of verdicts.
+    """
     from corral.files.kafka_records import Records
     from corral.ingest.sources import open_source
     from corral.stream import clients
@@ -54,6 +64,7 @@ def publish(
         progress_bar("publishing") as progress,
         open_source(input, limits, reading, progress) as source,
     ):
+        source.rows_are = kind
         records = Records(source, routing["key"], routing["key_field"])
         sent = publishing.publish(
             broker,

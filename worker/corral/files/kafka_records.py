@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import msgspec
 
 from corral.core.errors import CorralError, MessageError, excerpt
-from corral.core.messages import AnyMessage, Message, to_id
+from corral.core.messages import AnyMessage, Message, Verdict, to_id
 from corral.ingest.sources import Source
 
 log = logging.getLogger(__name__)
@@ -16,17 +16,19 @@ _MOST_WARNINGS = 10
 
 
 class Records:
-    """The key is `key`, or the value of `key_field`, or else a vertex's id."""
+    """Iterating yields keys and values. A key is `key`, the value of `key_field`, or a vertex's id."""
 
     def __init__(self, source: Source, key: str | None, key_field: str | None) -> None:
         self._source, self._limits, self._key, self._key_field = source, source.decoder.limits, key, key_field
         self.bad = 0  # how many the worker will reject
 
     def __iter__(self) -> Iterator[tuple[bytes | None, bytes]]:
-        source = self._source
+        source, sent = self._source, None
         for message in source:
             if not isinstance(message, MessageError):
-                yield self._key_of(message), source.raw or _encoded(message)
+                if source.raw is None or source.raw is not sent:  # one record may hold several messages
+                    sent = source.raw
+                    yield self._key_of(message), sent or _encoded(message)
                 continue
             # A table's bad row is no message, and of one over the limit the reader keeps only the start.
             if source.in_table or source.raw is None or len(source.raw) > self._limits.max_message_bytes:
@@ -42,15 +44,18 @@ class Records:
         if not self._key_field:
             return message.id.encode() if isinstance(message, Message) else None
         source = self._source
-        fields = source.decoder.open(source.raw or _encoded(message)).fields
+        fields = source.decoder.open(source.raw or _encoded(message))[0].fields
         try:
             flag = f"--key-field {excerpt(self._key_field)}"
             value = fields.get(self._key_field, fields.get(self._key_field.lower()))
             return to_id(value, flag, self._limits).encode()
         except MessageError as error:
-            raise CorralError(f"{source.place}: {error}") from None
+            raise CorralError(f"{source.place}: {error}", setting="key_field") from None
 
 
 def _encoded(message: AnyMessage) -> bytes:
-    assert isinstance(message, Message)  # only a table's vertices have no bytes of their own
+    """Write a vertex or a verdict that came from a table, and so has no bytes of its own."""
+    if isinstance(message, Verdict):
+        return msgspec.json.encode({"verdict": message.verdict, "left": message.left, "right": message.right})
+    assert isinstance(message, Message)
     return msgspec.json.encode({"id": message.id, "neighbors": message.neighbors})

@@ -1,13 +1,14 @@
 """A user's input files as one stream of messages."""
 
-from collections.abc import Callable, Iterator, Sequence
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from functools import partial
-from itertools import chain
+from itertools import chain, dropwhile
 from typing import TYPE_CHECKING, cast
 
 from corral.core.errors import MessageError, SettingsError, setting
-from corral.core.messages import AnyMessage
+from corral.core.messages import AnyMessage, Verdict
 from corral.core.settings import Limits
 from corral.ingest.files.detect import detect
 from corral.ingest.files.framers import FRAMERS
@@ -19,17 +20,20 @@ from corral.ingest.files.source import Framer, Place, Progress
 from corral.ingest.files.table import Table
 from corral.ingest.files.tables import open_table
 from corral.ingest.options import ReadOptions
-from corral.ingest.wire.decoder import Decoder
+from corral.ingest.verdicts import VerdictReader, holds_verdicts, last_verdicts
+from corral.ingest.wire.decoder import Decoder, SeveralMessages
 
 if TYPE_CHECKING:  # these need numpy and Arrow, which a file of messages does without
     from corral.ingest.files.arrivals import Arrivals
     from corral.ingest.files.pair_table import PairTables
 
+log = logging.getLogger(__name__)
+
 _READING_SHARE = 0.5  # of the progress bar, for pair tables
 
 
 class Source:
-    """Yields, once, each message or the error that rejects it. `at` describes the latest one.
+    """Iterating yields, once, each message or the error that rejects it. `at` describes the latest one.
 
     A fault after which the next message cannot be found is raised instead.
     """
@@ -50,12 +54,14 @@ class Source:
         self._opened = 0
         self.decoder = Decoder(limits, reading)
         self.at = Place(self._parts[0].name)
+        self._verdict_reader = VerdictReader(None, limits, reading)
+        self.rows_are: str | None = "pairs"  # or "verdicts"; with None, each table's columns tell
 
     def __iter__(self) -> Iterator[AnyMessage | MessageError]:
         return cast(Iterator[AnyMessage | MessageError], self._items(self._one_by_one))
 
     def in_bulk(self) -> Iterator["AnyMessage | MessageError | Arrivals"]:
-        """As iterating, but after its bad rows a pair table comes whole. See `reached` for its vertices."""
+        """Iterate, but yield a pair table whole, after its bad rows. `reached` gives its vertices' places."""
         return self._items(lambda arrivals: iter([arrivals]))
 
     def reached(self, arrivals: "Arrivals", vertex: int) -> None:
@@ -66,7 +72,7 @@ class Source:
 
     @property
     def in_table(self) -> bool:
-        """Whether the latest item came from a table, and so is no message as it stands."""
+        """Tell whether the latest item came from a table, and so has no bytes of its own."""
         return not isinstance(self.at, Framer)
 
     @property
@@ -82,7 +88,7 @@ class Source:
         return self.at.raw
 
     def progress(self) -> float | None:
-        """The share that has been read, where that can be known."""
+        """Return the share that has been read, where that can be known."""
         return self._share()
 
     def close(self) -> None:
@@ -98,10 +104,16 @@ class Source:
             kind = detect(stream, reading)
             if kind not in FRAMERS:
                 with open_table(stream, kind, limits, reading, partial(names_pair_columns, reading)) as table:
-                    yield from self._read(table, table.share)
+                    if self.rows_are == "verdicts" or (not self.rows_are and holds_verdicts(table, reading)):
+                        yield from self._verdicts(table.name, self._verdict_reader.read(table))
+                    else:
+                        yield from self._read(table, table.share)
                 continue
             framer = FRAMERS[kind](stream, limits)
-            first, frames = _first(iter(framer))
+            first, frames = _first(dropwhile(self._is_notice, framer))
+            if self.rows_are == "verdicts" or (not self.rows_are and self._starts_review_queue(first)):
+                yield from self._verdicts(stream.name, self._verdict_reader.read_objects(framer, frames))
+                continue
             if reading.input_format is None and (row := self._table_row(first)) is not None:
                 pairs = MessageTable(framer, frames, self.decoder, row)
                 yield from self._read(pairs, stream.share)
@@ -119,15 +131,38 @@ class Source:
             for frame in frames:
                 try:
                     yield decode(frame) if type(frame) is bytes else cast(MessageError, frame)
+                except SeveralMessages as several:
+                    yield from several.messages
                 except MessageError as error:
                     yield framer.explained(error)
         if self._tables is not None:
             yield from spread(self._finish(self._tables))
 
+    def _is_notice(self, frame: bytes | MessageError) -> bool:
+        """Tell whether a record is a connector's notice, which changes no row."""
+        try:
+            return isinstance(frame, bytes) and not self.decoder.open(frame)
+        except MessageError:
+            return False
+
+    def _starts_review_queue(self, frame: bytes | MessageError | None) -> bool:
+        """Tell whether a record is a row of scored pairs with a `verdict`, which may not be filled in."""
+        with suppress(MessageError):
+            for opened in self.decoder.open(frame) if isinstance(frame, bytes) else ():
+                return not opened.op and opened.fields.keys() >= {"left", "right", "score", "verdict"}
+        return False
+
+    def _verdicts(self, name: str, rows: Iterable[tuple[str, Verdict]]) -> list[Verdict]:
+        self.at, skipped = Place(name), self._verdict_reader.skipped
+        verdicts, skipped = last_verdicts(rows), self._verdict_reader.skipped - skipped
+        log.info("%s is read as verdicts; rows that have none are skipped (%d)", name, skipped)
+        return verdicts
+
     def _table_row(self, frame: bytes | MessageError | None) -> dict[str, object] | None:
         with suppress(MessageError):
-            if isinstance(frame, bytes) and (row := self.decoder.table_row(frame)) and not row[1]:
-                return row[0]
+            for opened in self.decoder.open(frame)[:1] if isinstance(frame, bytes) else ():
+                if (row := self.decoder.rows.table_row(opened)) and not row[1]:
+                    return row[0]
         return None
 
     def _read(self, table: Table, share: Callable[[], float | None]) -> Iterator[MessageError]:
@@ -169,7 +204,7 @@ class Source:
 
 
 def _first(frames: Frames) -> tuple[bytes | MessageError | None, Frames]:
-    """The first frame, and all of them."""
+    """Return the first frame, and an iterator over all of them."""
     first = next(frames, None)
     return first, frames if first is None else chain([first], frames)
 

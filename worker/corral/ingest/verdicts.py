@@ -2,11 +2,11 @@
 
 import dataclasses
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache, partial
 from typing import Any
 
-from corral.core.errors import CorralError, MessageError, excerpt
+from corral.core.errors import CorralError, MessageError, excerpt, setting
 from corral.core.messages import Verdict, to_id
 from corral.core.settings import Limits
 from corral.ingest.files.detect import detect
@@ -22,33 +22,50 @@ from corral.ingest.options import ReadOptions
 from corral.ingest.wire import pair_names
 from corral.ingest.wire.cells import MISSING_VALUES, cell_text, clean, filled_cells, squash
 from corral.ingest.wire.decoder import Decoder
+from corral.ingest.wire.envelopes.opened import Opened
 from corral.ingest.wire.pair_columns import PairColumns, choose_columns
 from corral.ingest.wire.pair_flags import NO_COLUMN
-from corral.ingest.wire.scores import is_probability, to_said
+from corral.ingest.wire.scores import is_probability, marks_deleted, names_deletion, to_said
 
 log = logging.getLogger(__name__)
 
-_UNDECIDED = {"", "unsure", "notsure", "uncertain", "unclear", "unknown", "undecided", "maybe", "skip", "u"}
+_UNDECIDED = {
+    *("", "unsure", "notsure", "uncertain", "unclear", "unknown", "undecided", "maybe", "skip", "u"),
+    *(
+        "nojudgement",
+        "nojudgment",
+        "noverdict",
+        "nodecision",
+        "unlabeled",
+        "unlabelled",
+        "pending",
+        "skipped",
+    ),
+}
+_Row = tuple[str, Verdict, bool]
+"""A row's place, its verdict, and whether the row is marked as deleted."""
 
 
 class VerdictReader:
-    """Yields each verdict with its place. A row that cannot be read is an error: a verdict is never lost."""
+    """Iterating yields each verdict with its place. A row that cannot be read is an error."""
 
     def __init__(self, path: str | None, limits: Limits, reading: ReadOptions | None = None) -> None:
-        """`reading` is INPUT's. Its flags for ids hold wherever the verdicts have the columns they name.
+        """`reading` has the input's flags. Those for ids apply wherever the verdicts have such columns.
 
-        With no path, it only serves to `read` tables.
+        A reader with no path can only `read` tables that are already open.
         """
         self._parts = [] if path is None else find_parts(path)
         self._limits, self._reading = limits, reading or ReadOptions()
         self._usual = ReadOptions(encoding=self._reading.encoding, score_column=NO_COLUMN)
+        self.withdraws = True  # otherwise, rows that are marked as deleted are left out
         self.skipped = 0  # rows with no verdict yet, or an unsure one
 
     def __iter__(self) -> Iterator[tuple[str, Verdict]]:
         for stream in open_streams(self._parts):
             kind, names_ids = detect(stream, self._usual), partial(names_pair_columns, self._reading)
             if kind in FRAMERS:
-                yield from self._messages(FRAMERS[kind](stream, self._limits))
+                framer = FRAMERS[kind](stream, self._limits)
+                yield from self.read_objects(framer, framer)
                 continue
             with open_table(stream, kind, self._limits, self._usual, names_ids) as table:
                 yield from self.read(table)
@@ -60,6 +77,24 @@ class VerdictReader:
             )
 
     def read(self, table: Table) -> Iterator[tuple[str, Verdict]]:
+        """Yield the verdicts of a table that is already open."""
+        return self._in_force(self._rows(table))
+
+    def read_objects(
+        self, framer: Framer, frames: Iterable[bytes | MessageError]
+    ) -> Iterator[tuple[str, Verdict]]:
+        """Yield the verdicts in some frames of a JSON or MessagePack file."""
+        return self._in_force(self._objects(framer, frames))
+
+    def _in_force(self, rows: Iterable[_Row]) -> Iterator[tuple[str, Verdict]]:
+        """A row that is marked as deleted withdraws its verdict, unless another row gives the pair one."""
+        rows = list(rows)
+        judged = {frozenset((one.left, one.right)) for _, one, deleted in rows if not deleted}
+        for place, verdict, deleted in rows:
+            if not deleted or (self.withdraws and frozenset((verdict.left, verdict.right)) not in judged):
+                yield place, verdict
+
+    def _rows(self, table: Table) -> Iterator[_Row]:
         if not table.head:
             return
         header = find_header(table, dataclasses.replace(self._reading, header_line=None))
@@ -72,8 +107,9 @@ class VerdictReader:
                 (columns.left, columns.right), sources, ("left_column", "right_column"), strict=True
             )
         ]
+        deletions = [at for at, name in enumerate(header.names) if names_deletion(name)]
         lines, ids, saids, said_of = [], [], [], lru_cache(64)(to_said)
-        for line, cells, _ in table.rows(header.line, columns.used):
+        for line, cells, _ in table.rows(header.line, [*columns.used, *deletions]):
             if not filled_cells(cells) or header.is_repeated_in(cells):
                 continue
             cells = [*cells, *[""] * (header.width - len(cells))]
@@ -86,7 +122,7 @@ class VerdictReader:
             except MessageError as error:
                 raise table.error(line, error) from None
             lines.append(line)
-            saids.append(said)
+            saids.append(None if any(marks_deleted(cells[at]) for at in deletions) else said)
 
         def place(at: int) -> str:
             return f"{table.name} {table.unit} {lines[at // 2]}"
@@ -99,14 +135,14 @@ class VerdictReader:
                 left, right = f"left:{left}", f"right:{right}"
             try:
                 verdict = Verdict(
-                    to_id(left, "left", self._limits), to_id(right, "right", self._limits), said
+                    to_id(left, "left", self._limits), to_id(right, "right", self._limits), said or "none"
                 )
             except MessageError as error:
                 raise table.error(lines[row], error) from None
-            yield place(2 * row), verdict
+            yield place(2 * row), verdict, said is None
 
     def _id_columns(self, header: Header, said_in: int) -> PairColumns:
-        """With the verdict's column in the place of the score's."""
+        """Choose the columns of the ids. The verdict's column takes the place of the score's."""
         given, names = self._reading, dict[str, Any]()
         for flags in ("left_column", "right_column"), ("left_source_column", "right_source_column"):
             values = {flag: getattr(given, flag) for flag in flags}
@@ -125,24 +161,28 @@ class VerdictReader:
             )
         self.skipped += 1
 
-    def _messages(self, framer: Framer) -> Iterator[tuple[str, Verdict]]:
+    def _objects(self, framer: Framer, frames: Iterable[bytes | MessageError]) -> Iterator[_Row]:
         decoder = Decoder(self._limits, self._reading, verdicts=True)
-        for frame in framer:
+        for frame in frames:
             try:
                 if isinstance(frame, MessageError):
                     raise frame
-                opened = decoder.open(frame)
-                fields = decoder.pairs.flat(opened.fields)
-                name = next((name for name in ("verdict", *fields) if _names_verdict(name, fields)), None)
-                if name is None:
-                    raise MessageError("verdict: missing")
-                if opened.op != "delete" and to_said(cell := cell_text(fields[name])) is None:
-                    self._skip(name, cell)
-                    continue
-                verdict = decoder.pairs.verdict(fields | {"verdict": fields[name]}, opened.op == "delete")
+                found = [self._verdict_in(opened, decoder) for opened in decoder.open(frame)]
             except MessageError as error:
                 raise CorralError(f"{framer}: {framer.explained(error)}", setting=error.setting) from None
-            yield str(framer), verdict
+            yield from ((str(framer), *row) for row in found if row)
+
+    def _verdict_in(self, opened: Opened, decoder: Decoder) -> tuple[Verdict, bool] | None:
+        """Return a row's verdict, and whether the row is marked as deleted. An undecided row gives None."""
+        fields, deleted = decoder.pairs.flat(opened.fields), opened.op == "delete"
+        name = next((name for name in ("verdict", *fields) if _names_verdict(name, fields)), None)
+        if name is None:
+            raise MessageError("verdict: missing")
+        if (said := to_said(cell := cell_text(fields[name]))) is None and not deleted:
+            self._skip(name, cell)
+            return None
+        verdict = decoder.pairs.verdict(fields | {"verdict": fields[name]}, deleted)
+        return verdict, not opened.op and verdict.verdict != said
 
 
 def _names_verdict(name: object, fields: dict[object, object]) -> bool:
@@ -161,6 +201,7 @@ def _verdict_column(header: Header) -> int:
             column
             for column in columns[2:]
             if column not in sided
+            and not names_deletion(keys[column])
             and keys[column] != "together"  # corral's own answer, in the review queue
             and pair_names.score_rank(keys[column]) is None
             and 2 * sum(to_said(text) is not None for text in header.values(column))
@@ -172,3 +213,31 @@ def _verdict_column(header: Header) -> int:
             "name that column 'verdict'"
         )
     return found[0]
+
+
+def holds_verdicts(table: Table, reading: ReadOptions) -> bool:
+    """Tell whether a table that could hold pairs or verdicts holds verdicts.
+
+    A column named `verdict` settles it. One such as `label` does so only in a table that has no scores.
+    """
+    if not table.head or table.layout or reading.score_column:
+        return False
+    header = find_header(table, reading)
+    named = [at for at in header.columns if pair_names.VERDICTS.fullmatch(header.keys[at])]
+    scored = any(
+        pair_names.score_rank(header.keys[at]) is not None for at in header.columns if at not in named
+    )
+    if named and scored and "verdict" not in header.keys:
+        log.warning(
+            "%s is read as scored pairs, and %s is left out; if it holds verdicts, give %s",
+            table.name,
+            header.labels(named),
+            setting("as", "verdicts"),
+        )
+        return False
+    return bool(named)
+
+
+def last_verdicts(rows: Iterable[tuple[str, Verdict]]) -> list[Verdict]:
+    """Return the last verdict on each pair."""
+    return list({frozenset((one.left, one.right)): one for _, one in rows}.values())

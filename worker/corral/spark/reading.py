@@ -166,10 +166,12 @@ def _records(name: str, columns: RecordColumns, options: Options, batches: Itera
 
 
 def _verdicts(options: Options, batches: Iterator[Any]) -> Iterator[Any]:
+    reader = VerdictReader(None, options.limits, options.reading)
+    reader.withdraws = False  # Spark keeps no verdict from an earlier run
     for batch in filter(len, batches):
         table = pa.Table.from_batches([batch])
         try:
-            found = VerdictReader(None, options.limits, options.reading).read(ArrowTable("verdicts", table))
+            found = reader.read(ArrowTable("verdicts", table))
             rows = [{"left": one.left, "right": one.right, "said": one.verdict} for _, one in found]
         except CorralError as error:
             raise _by_its_cells(error, table) from None

@@ -13,7 +13,7 @@ Frames = Iterator[bytes | MessageError]
 
 
 class MessageTable(Table):
-    """One that starts with a pair, for as long as it holds such pairs. A delete is a score of 0."""
+    """A file that starts with a pair is a table for as long as it holds such pairs. A delete scores 0."""
 
     has_header = True
 
@@ -41,29 +41,34 @@ class MessageTable(Table):
             try:
                 if isinstance(frame, MessageError):
                     raise frame
-                fields, deleted = decoder.table_row(frame) or ({}, False)
+                found = [decoder.rows.table_row(opened) or ({}, False) for opened in decoder.open(frame)]
             except MessageError as error:
                 yield framer.line, Unreadable(framer.explained(error)), text
                 continue
-            if deleted and score and fields.keys() >= {*ids}:
-                fields[score] = "0%"  # on any scale
-            elif deleted or not fields or (list(fields) != names and decoder.pairs.used_in(fields) != used):
-                self.rest = chain([frame], frames)
-                return
-            cells = [cell_text(fields.get(name)) for name in names]
-            ends = {tuple(map(cells.__getitem__, side)) for side in sides}
-            if not deleted or ends <= seen:  # a delete brings no vertex
-                seen |= ends
-                yield framer.line, cells, text
+            for fields, deleted in found:
+                if deleted and score and fields.keys() >= {*ids}:
+                    fields[score] = "0%"  # on any scale
+                elif (
+                    deleted or not fields or (list(fields) != names and decoder.pairs.used_in(fields) != used)
+                ):
+                    self.rest = chain([frame], frames)
+                    return
+            for fields, deleted in found:
+                cells = [cell_text(fields.get(name)) for name in names]
+                ends = {tuple(map(cells.__getitem__, side)) for side in sides}
+                if not deleted or ends <= seen:  # a delete brings no vertex
+                    seen |= ends
+                    yield framer.line, cells, text
 
 
 class ObjectTable(Table):
-    """A list of records. Its columns are the fields of the first objects."""
+    """This is a list of records. Its columns are the fields of the first objects."""
 
     has_header = True
 
     def __init__(self, framer: Framer, decoder: Decoder) -> None:
-        self.name, self.unit, self._objects = framer.name, framer.unit, self._read(framer, decoder)
+        self.name, self.unit = framer.name, framer.unit
+        self._objects = self._read(framer, decoder)
         first = list(islice(self._objects, HEAD_ROWS))
         self._names = list(dict.fromkeys(name for _, fields in first for name in fields))[:MOST_COLUMNS]
         self.head = [(0, [*map(str, self._names)], None), *starmap(self._row, first)] if first else []
@@ -82,8 +87,9 @@ class ObjectTable(Table):
             try:
                 if isinstance(frame, MessageError):
                     raise frame
-                if not (fields := decoder.open(frame).fields):
+                found = [opened.fields for opened in decoder.open(frame)]
+                if not all(found):
                     raise MessageError("expected an object with an id")
             except MessageError as error:
                 raise self.error(framer.line, framer.explained(error)) from None
-            yield framer.line, fields
+            yield from ((framer.line, fields) for fields in found)

@@ -15,7 +15,7 @@ from corral.ingest.wire.pair_flags import SCORE_SCALES, PairFlags
 SETTINGS = tuple(field.name for field in dataclasses.fields(Settings))
 LIMITS = ("max_id_bytes", "max_neighbors", "max_message_bytes")
 COLUMNS = (
-    *(field.name for field in dataclasses.fields(PairFlags)),
+    *(field.name for field in dataclasses.fields(PairFlags) if field.name != "key_format"),
     *("missing_id", "id_column", "source_column", "entity_column"),
 )
 FOR_MATCHERS: dict[str, Any] = {"algorithm": "repair", "resolution": 0.1}  # the defaults of `resolve`

@@ -6,7 +6,6 @@ message with the same fields.
 
 import dataclasses
 import re
-from decimal import Decimal
 from typing import Any
 
 from corral.core.errors import MessageError, excerpt
@@ -15,12 +14,19 @@ from corral.core.settings import Limits
 from corral.ingest.wire import pair_names
 from corral.ingest.wire.cells import cell_text, squash, with_source
 from corral.ingest.wire.columns import Columns
-from corral.ingest.wire.envelopes import plain_value
 from corral.ingest.wire.pair_columns import PairColumns, choose_columns, refuse_bare_weights
 from corral.ingest.wire.pair_flags import NO_COLUMN, PairFlags
-from corral.ingest.wire.scores import is_number, is_probability, is_verdict, score_reader, to_said
+from corral.ingest.wire.scores import (
+    is_number,
+    is_probability,
+    is_verdict,
+    marks_deleted,
+    names_deletion,
+    score_reader,
+    to_said,
+)
+from corral.ingest.wire.values import Fields, plain_value, whole_number
 
-Fields = dict[Any, Any]
 _MOST_FIELDS = 2000
 _MOST_KEPT = 256
 _BASE64 = re.compile(r"(?:[A-Za-z0-9+/]{4})*[A-Za-z0-9+/]{2}[A-Za-z0-9+/=]=")
@@ -41,7 +47,7 @@ class Chosen:
 
 
 class _Sampled(Columns):
-    """Notes whether the choice looked at a value."""
+    """These columns note whether the choice looked at a value."""
 
     looked = False
 
@@ -56,25 +62,27 @@ class _Sampled(Columns):
 class PairFields:
     def __init__(self, flags: PairFlags, limits: Limits) -> None:
         self.flags, self._limits = flags, limits
-        self._paths = [name.split(".") for name in flags.named if "." in name]
+        self._paths = {name: name.split(".") for name in flags.named if "." in name}
         self._unscored = dataclasses.replace(flags, score_column=NO_COLUMN)
         self._score = score_reader(flags.score_scale, verdicts=True)
         self._chosen: dict[object, Chosen] = {}
         self._looks: dict[object, bool] = {}
 
     def flat(self, fields: Fields) -> Fields:
-        """With the nested fields that flags name."""
-        for path in self._paths:
+        """Return the fields, with the nested ones that flags name beside them."""
+        for name, path in self._paths.items():
             value: Any = fields
+            if path[0] in ("data", "after") and path[0] not in fields:  # that envelope is already open
+                path = path[1:]
             for step in path:
                 inner = value if isinstance(value, dict) else {}
                 value = inner.get(step, inner.get(step.upper(), inner.get(step.lower(), self)))
             if value is not self:
-                fields = fields | {".".join(path): value}
+                fields = fields | {name: value}
         return fields
 
     def is_pair(self, fields: Fields, loosely: bool = False, by_flags: bool = True) -> bool:
-        """Whether two fields are named as ids. `loosely`, a score's name or one id's will do."""
+        """Tell whether two fields are named as ids. With `loosely`, a score's name or one id's is enough."""
         shape = (loosely, by_flags, *fields)
         if (found := self._looks.get(shape)) is None:
             keys = [squash(str(name)) for name in fields][:_MOST_FIELDS]
@@ -108,12 +116,20 @@ class PairFields:
         return chosen
 
     def used_in(self, fields: Fields) -> list[str]:
-        """The names of the ids, any sources and any score; none if the choice is unclear."""
+        """Return the names of the ids, any sources and any score, or no names if the choice is unclear."""
         try:
             chosen = self.choose(fields, self.flags)
         except MessageError:
             return []
         return [*map(chosen.name, chosen.columns.used)]
+
+    def id_fields(self, fields: Fields) -> list[str]:
+        """Return the names of the two ids, or no names if the choice is unclear."""
+        try:
+            chosen = self.choose(fields, self._unscored)
+        except MessageError:
+            return []
+        return [name for name in map(chosen.name, chosen.columns.used[:2]) if name in fields]
 
     def pair(self, fields: Fields) -> Pair | Message:
         chosen, values = self.choose(fields, self.flags), [*fields.values()]
@@ -150,7 +166,10 @@ class PairFields:
         return Pair(left, right, 0.0, "delete")
 
     def verdict(self, fields: Fields, deleted: bool) -> Verdict:
-        """Its ids are in the fields that the flags name, or else are vertex ids under the usual names."""
+        """Read a verdict. Its ids are in the fields that the flags name, or else under the usual names."""
+        deleted = deleted or any(
+            marks_deleted(cell_text(fields[name])) for name in fields if names_deletion(str(name))
+        )
         said = "none" if deleted else to_said(cell_text(fields.get("verdict")))
         if said is None:
             raise MessageError(f"verdict: {excerpt(fields.get('verdict'))} is not same, different or none")
@@ -178,14 +197,8 @@ class PairFields:
 _USUAL = PairFlags(score_column=NO_COLUMN)
 
 
-def whole_number(value: Any) -> Any:
-    """An id in a column of SQL's NUMERIC is an integer."""
-    value = plain_value(value)
-    return int(value) if isinstance(value, Decimal) and value.is_finite() and value == int(value) else value
-
-
 def _kind_of(value: object) -> str:
-    """A stand-in for all the values that the choice of columns cannot tell apart."""
+    """Return a stand-in for all the values that the choice of columns cannot tell apart."""
     if isinstance(value, dict | list):
         return "0.5" if isinstance(value, dict) and any(map(_names_score, value)) else "x"
     text = cell_text(value)[:100]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from corral.core.errors import SettingsError, setting
 
 SCORE_SCALES = ("probability", "percent", "match-weight")
+KEY_FORMATS = ("auto", "text", "json", "integer", "avro-long", "avro-string", "pair", "mongodb")
 NO_COLUMN = "none"
 
 
@@ -24,6 +25,7 @@ class PairFlags:
     left_source_column: str | None = None
     right_source_column: str | None = None
     two_tables: bool = False
+    key_format: str | None = None  # this applies to Kafka records only
 
     def __post_init__(self) -> None:
         sources = self.left_source_column, self.right_source_column
@@ -33,7 +35,7 @@ class PairFlags:
 
     @property
     def named(self) -> list[str]:
-        """The columns that the user has chosen."""
+        """Return the columns that the user has chosen."""
         ids, sources = (
             (self.left_column, self.right_column),
             (self.left_source_column, self.right_source_column),

@@ -14,6 +14,9 @@ from corral.core.errors import MessageError, excerpt, setting
 from corral.core.settings import Limits
 
 REGISTRY_HEADER_BYTES = 5
+ID_IN_HEADERS = (
+    "If the producer puts the schema id in the record's headers, have it put the id in front of the value"
+)
 _TO_BRACKET = re.compile(rb'(?>[^"\[\]{}]++|"[^"\\]*+(?>\\.[^"\\]*+)*+"?)*+(.?)', re.DOTALL)
 _OBJECT_START = re.compile(rb"\s*\{")
 
@@ -29,7 +32,7 @@ def starts_msgpack_array(first_byte: int) -> bool:
 class SchemaReader(Protocol):
     """The part of `registry.Registry` that the parser uses."""
 
-    def read(self, value: bytes, parse_json: Callable[[bytes], object]) -> object: ...
+    def read(self, value: bytes, parse_json: Callable[[bytes], object], part: str) -> object: ...
 
     def kind_of(self, value: bytes) -> str: ...
 
@@ -38,16 +41,22 @@ class Parser:
     def __init__(self, limits: Limits, registry: SchemaReader | None = None) -> None:
         self.limits, self.registry = limits, registry
 
-    def parse(self, value: bytes) -> object:
-        """The value, not yet checked as a message."""
+    def parse(self, value: bytes, part: str = "value") -> object:
+        """Return what the bytes hold, not yet checked as a message. `part` is `key` for a record's key."""
         if len(value) > self.limits.max_message_bytes:
             raise too_large(self.limits)
         if not value.strip():
             raise MessageError(
                 "message: the value is empty; to delete a vertex, send a null value or op delete"
             )
+        if value[0] == 0 and value.startswith(bytes(REGISTRY_HEADER_BYTES)) and value[5:6] != b"{":
+            raise MessageError(
+                "message: the schema id seems to have eight bytes, as Apicurio's serializers write it; "
+                "set apicurio.registry.as-confluent=true and apicurio.registry.use-id=contentId "
+                "in the producer"
+            )
         if value[0] == 0 and self.registry and len(value) >= REGISTRY_HEADER_BYTES:
-            return self.registry.read(value, self._parse_json)
+            return self.registry.read(value, self._parse_json, part)
         if value[0] == 0:
             if not _OBJECT_START.match(value, REGISTRY_HEADER_BYTES):
                 raise _registry_binary(value)
@@ -64,7 +73,7 @@ class Parser:
         return self._parse_json(value.removeprefix(codecs.BOM_UTF8))
 
     def form_of(self, value: bytes) -> str:
-        """What a value that has been parsed was in."""
+        """Name the format of a value that has been parsed."""
         if value[0] == 0:
             return f"{self.registry.kind_of(value) if self.registry else 'JSON'} behind a registry's header"
         return "MessagePack" if starts_msgpack_map(value[0]) or starts_msgpack_array(value[0]) else "JSON"
@@ -91,14 +100,14 @@ class Parser:
             hint = (
                 ""
                 if _OBJECT_START.match(value)
-                else "; it is not JSON or MessagePack (is it Avro or Protobuf?)"
+                else f"; it is not JSON or MessagePack (is it Avro or Protobuf?). {ID_IN_HEADERS}"
             )
             raise MessageError(f"message: invalid UTF-8 at byte {error.start}{hint}") from None
         except json.JSONDecodeError as error:
             if not _OBJECT_START.match(value):
                 raise MessageError(
                     "message: not JSON or MessagePack (is it Avro or Protobuf?); "
-                    f"it starts {excerpt(value, 30)}"
+                    f"it starts {excerpt(value, 30)}. {ID_IN_HEADERS}"
                 ) from None
             cut = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
             problem = "truncated JSON" if cut or not text.rstrip().endswith("}") else "invalid JSON"
@@ -125,7 +134,9 @@ class Parser:
         except UnicodeDecodeError:
             raise MessageError("message: invalid UTF-8 in a MessagePack string") from None
         except msgpack.ExtraData:
-            raise MessageError("message: invalid MessagePack: bytes follow the first value") from None
+            raise MessageError(
+                f"message: invalid MessagePack: bytes follow the first value. {ID_IN_HEADERS}"
+            ) from None
         except (ValueError, TypeError, OverflowError) as error:
             raise MessageError(
                 f"message: invalid MessagePack: {str(error) or 'an unknown type byte'}"
@@ -143,7 +154,7 @@ class Parser:
         raise too_deep(self.limits)
 
     def _container_counter(self) -> Callable[[Any], Any]:
-        """An empty list or object takes one or two bytes in a message, and some seventy in memory."""
+        """Return a function that counts lists and objects. Each takes a byte to send, and seventy to hold."""
         most, counter = most_containers(self.limits), itertools.count(1)
 
         def count(container: Any) -> Any:

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 from corral.core.errors import MessageError, excerpt
 from corral.core.messages import AnyMessage, Message, Pair
 from corral.ingest.wire.columns import Columns
-from corral.ingest.wire.decoder import Decoder
+from corral.ingest.wire.decoder import Decoder, SeveralMessages
 from corral.ingest.wire.pair_columns import PairColumns
 from corral.ingest.wire.pair_flags import NO_COLUMN, PairFlags
+from corral.ingest.wire.values import Fields
 
 _SHOWN = 5
 _BAR = 40
@@ -29,23 +30,28 @@ class Preview:
     advised: dict[str, str | None] = field(default_factory=dict)
 
     def record(self, place: str, decoder: Decoder, value: bytes | None, key: bytes | None = None) -> None:
+        rows: list[Fields] = []
         try:
-            opened = decoder.open(value) if value is not None else None
+            found = [] if value is None else decoder.open(value)
+            wrapping = found[0].wrapping if found else ()
             self.forms[
-                ", in ".join([*reversed(opened.wrapping), decoder.form_of(value)])
-                if opened and value
-                else "tombstone"
+                ", in ".join([*reversed(wrapping), decoder.form_of(value)]) if value else "tombstone"
             ] += 1
-            fields = decoder.pairs.flat(opened.fields) if opened else {}
-            self.fields |= dict.fromkeys(map(str, fields))
-            message = decoder.decode(value, key)
+            rows = [decoder.pairs.flat(opened.fields) for opened in found]
+            self.fields |= dict.fromkeys(str(name) for row in rows for name in row)
+            messages = [decoder.decode(value, key)]
+        except SeveralMessages as several:
+            messages = several.messages
         except MessageError as error:
             self.reject(place, error)
             return
-        if isinstance(message, Pair) and message.op == "add":
-            chosen = decoder.pairs.choose(fields, decoder.pairs.flags)
-            self.choice(chosen.header, chosen.columns)
-        self.message(message)
+        if not messages:
+            self.kinds["notices"] += 1
+        for message, row in zip(messages, rows or [{}], strict=False):
+            if isinstance(message, Pair) and message.op == "add" and decoder.pairs.used_in(row):
+                chosen = decoder.pairs.choose(row, decoder.pairs.flags)
+                self.choice(chosen.header, chosen.columns)
+            self.message(message)
 
     def choice(self, header: Columns, columns: PairColumns) -> None:
         self.choices[columns.describe(header)] = None
@@ -88,7 +94,7 @@ class Preview:
             + "#" * -(-_BAR * self.tenths[tenth] // most)
             for tenth in range(10 if most else 0)
         ]
-        flags = [word for flag, value in self.advised.items() for word in (flag, value) if word is not None]
+        flags = [word for flag, value in self.advised.items() if value is not None for word in (flag, value)]
         flags += ["--score-scale", self.flags.score_scale] if self.flags.score_scale else []
         flags += ["--two-tables"] * self.flags.two_tables
         names = [excerpt(name) for name in self.fields]

@@ -1,10 +1,12 @@
 """Protobuf records as plain values. A registry holds `.proto` text, which Google's compiler reads."""
 
 import base64
+import re
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +14,12 @@ from corral.core.errors import MessageError, setting
 from corral.core.extras import require
 from corral.core.settings import Limits
 from corral.ingest.wire.avro import shortest_float
-from corral.ingest.wire.envelopes import to_decimal
 from corral.ingest.wire.parsing import most_containers, too_deep
+from corral.ingest.wire.values import to_decimal
 
 _ROOT = "corral-record.proto"
+# Confluent's registry writes a map as a list of entries with this option, which the compiler refuses.
+_MAP_ENTRY = re.compile(r"option\s+map_entry\s*=\s*true\s*;")
 # Registries know these two files of Confluent's without being given them.
 _BUILT_IN = {
     "confluent/meta.proto": """syntax = "proto3"; package confluent;
@@ -47,12 +51,27 @@ def protobuf_reader(text: str, references: Mapping[str, str], limits: Limits) ->
     return read
 
 
+def tagged_fields(text: str, references: Mapping[str, str], tags: set[str]) -> set[str]:
+    """Return the names of the fields that have one of the tags in their `confluent.field_meta`."""
+    stored = [b"\x1a%c%s" % (len(tag.encode()), tag.encode()) for tag in tags]  # as `Meta.tags` holds them
+    files, messages, names = [_load({**_BUILT_IN, **references, _ROOT: text})], [], set()
+    for file in files:
+        files += [other for other in file.dependencies if other not in files]
+        messages += file.message_types_by_name.values()
+    for message in messages:
+        messages += message.nested_types
+        for field in message.fields:
+            if any(tag in field.GetOptions().SerializeToString() for tag in stored):
+                names.add(field.name)
+    return names
+
+
 def _library(module: str) -> Any:
     return require(module, "protobuf", "reading Protobuf")
 
 
 def _load(sources: dict[str, str]) -> Any:
-    """The root file's descriptor. Some serializers register a file already compiled, in base64."""
+    """Return the root file's descriptor. Some serializers register a file already compiled, in base64."""
     descriptors = _library("google.protobuf.descriptor_pb2")
     compiled = {}
     for name, text in sources.items():
@@ -60,7 +79,7 @@ def _load(sources: dict[str, str]) -> Any:
             compiled[name] = descriptors.FileDescriptorProto.FromString(base64.b64decode(text))
             compiled[name].name = name
     needed = {_ROOT, *(name for file in compiled.values() for name in file.dependency)} - {*compiled}
-    texts = {name: text for name, text in sources.items() if name not in compiled}
+    texts = {name: _MAP_ENTRY.sub("", text) for name, text in sources.items() if name not in compiled}
     given = descriptors.FileDescriptorSet(file=compiled.values()).SerializeToString()
     files = descriptors.FileDescriptorSet.FromString(_compile(sorted(needed), texts, given)).file
     known = {file.name: file for file in files} | compiled
@@ -78,7 +97,7 @@ def _load(sources: dict[str, str]) -> Any:
 
 
 def _compile(wanted: list[str], texts: Mapping[str, str], compiled: bytes) -> bytes:
-    """In a process of its own, since the compiler reports on standard error."""
+    """Run the compiler in a process of its own, since it reports on standard error."""
     if not wanted:
         return b""
     standard = Path(_library("grpc_tools").__path__[0], "_proto")
@@ -103,7 +122,7 @@ def _compile(wanted: list[str], texts: Mapping[str, str], compiled: bytes) -> by
 
 
 def _message_indexes(body: bytes) -> tuple[tuple[int, ...], int]:
-    """Which of the file's messages this is, and where it starts: a count and a path, as zigzag varints."""
+    """Return which of the file's messages this is, and where it starts. Both are zigzag varints."""
     numbers: list[int] = []
     value = shift = 0
     for end, byte in enumerate(body[:256], 1):
@@ -114,6 +133,22 @@ def _message_indexes(body: bytes) -> tuple[tuple[int, ...], int]:
             if len(numbers) > numbers[0]:
                 return tuple(numbers[1:]) or (0,), end
     raise ValueError("the message indexes are cut short")
+
+
+def _is_entry(message: Any) -> bool:
+    """Tell whether a message type is the entry of a map, written out."""
+    names = [field.name for field in message.fields] if message and message.name.endswith("Entry") else []
+    return (
+        names == ["key", "value"]
+        and not message.fields[0].message_type
+        and not any(field.is_repeated for field in message.fields)
+    )
+
+
+@lru_cache(256)
+def _without_prefix(value: str, enum: str) -> str:
+    """Return an enum's value in lower case. By convention `OpType` calls its `delete` `OP_TYPE_DELETE`."""
+    return re.sub("^" + "_?".join(enum.replace("_", "").lower()) + "_", "", value.lower())
 
 
 class _Plain:
@@ -140,6 +175,9 @@ class _Plain:
             if field.message_type and field.message_type.GetOptions().map_entry:
                 inner = field.message_type.fields_by_name["value"]  # a map has no order of its own
                 fields[field.name] = {key: self._value(inner, value[key], depth) for key in sorted(value)}
+            elif field.is_repeated and _is_entry(field.message_type):
+                inner, entries = field.message_type.fields[1], {entry.key: entry.value for entry in value}
+                fields[field.name] = {key: self._value(inner, entries[key], depth) for key in sorted(entries)}
             elif field.is_repeated:
                 fields[field.name] = [self._value(field, item, depth) for item in value]
             elif field.has_presence and not message.HasField(field.name):
@@ -153,6 +191,6 @@ class _Plain:
             return self.message(value, depth - 1)
         if field.enum_type:
             known = field.enum_type.values_by_number.get(value)
-            name = known.name.lower().removeprefix(f"{field.enum_type.name.lower()}_") if known else value
+            name = _without_prefix(known.name, field.enum_type.name) if known else value
             return None if name == "unspecified" else name
         return shortest_float(value) if field.type == field.TYPE_FLOAT else value

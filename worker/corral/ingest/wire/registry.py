@@ -8,22 +8,25 @@ import base64
 import http.client
 import json
 import os
+import re
 import ssl
 import urllib.error
 import urllib.request
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import quote, unquote, urlsplit
 
 from corral.core.errors import CorralError, MessageError, SettingsError, excerpt, setting
 from corral.core.settings import Limits
-from corral.ingest.wire.parsing import REGISTRY_HEADER_BYTES
+from corral.ingest.wire import encryption
+from corral.ingest.wire.parsing import ID_IN_HEADERS, REGISTRY_HEADER_BYTES
 
 _TIMEOUT_S = 10
 _MOST_REPLY_BYTES = 16 << 20
 _MOST_REFERENCES = 200
 _MOST_SCHEMAS = 1000
+_CONTEXT = re.compile(r":\.[^:]*:")  # in front of a subject
 _NO_SUCH_SCHEMA = (40401, 40402, 40403)
 
 Reader = Callable[[bytes], object]
@@ -71,76 +74,102 @@ class RegistryAccess:
             parts._replace(netloc=host).geturl().rstrip("/"), f"Bearer {token}" if token else basic, tls
         )
 
-    def open(self, limits: Limits) -> "Registry":
-        return Registry(self, limits)
+    def open(self, limits: Limits, topic: str | None = None) -> "Registry":
+        return Registry(self, limits, topic)
+
+
+class _Schema(NamedTuple):
+    kind: str = ""
+    reader: Reader | None = None  # JSON needs none
+    problem: str | None = None  # why the schema cannot be used
+    encrypted: frozenset[str] = frozenset()  # patterns for the names of the encrypted fields
 
 
 class Registry:
-    def __init__(self, access: RegistryAccess, limits: Limits) -> None:
-        self._access, self._limits = access, limits
+    def __init__(self, access: RegistryAccess, limits: Limits, topic: str | None = None) -> None:
+        self._access, self._limits, self._topic = access, limits, topic
         self._opener = urllib.request.build_opener(urllib.request.HTTPSHandler(context=access.tls))
-        self._schemas: dict[int, tuple[str, Reader | str | None]] = {}  # a text is why it cannot be used
+        self._schemas: dict[tuple[int, str], _Schema] = {}
 
-    def read(self, value: bytes, parse_json: Reader) -> object:
+    def read(self, value: bytes, parse_json: Reader, part: str = "value") -> object:
+        """Decode a record's key or value, as `part` says."""
         number, body = int.from_bytes(value[1:REGISTRY_HEADER_BYTES], "big"), value[REGISTRY_HEADER_BYTES:]
-        kind, reader = self._schema(number)
-        if isinstance(reader, str):
-            raise MessageError(f"message: schema {number} {reader}")
-        if reader is None:
-            return parse_json(body)
+        schema = self._schema(number, part)
+        if schema.problem:
+            raise MessageError(f"message: schema {number} {schema.problem}")
         try:
-            return reader(body)
+            found = (schema.reader or parse_json)(body)
         except MessageError:
             raise
         except Exception as error:  # the libraries let through whatever their parsers raise
             cause = excerpt(str(error) or type(error).__name__, 200)
-            raise MessageError(f"message: not valid {kind} under schema {number}: {cause}") from None
+            raise MessageError(f"message: not valid {schema.kind} under schema {number}: {cause}") from None
+        return encryption.hide(found, schema.encrypted) if schema.encrypted else found
 
     def kind_of(self, value: bytes) -> str:
-        return self._schema(int.from_bytes(value[1:REGISTRY_HEADER_BYTES], "big"))[0]
+        return self._schema(int.from_bytes(value[1:REGISTRY_HEADER_BYTES], "big"), "value").kind
 
     def check(self) -> None:
-        """Raises `RegistryDown` unless a registry answers at the URL, and accepts the login."""
+        """Raise `RegistryDown` unless a registry answers at the URL, and accepts the login."""
         if not isinstance(self._get("/schemas/types"), list):
             raise self._down("does not answer as a Schema Registry does; check the URL")
 
-    def _schema(self, number: int) -> tuple[str, Reader | str | None]:
-        if number not in self._schemas:
-            found = self._get(f"/schemas/ids/{number}") if number < 1 << 31 else None
+    def _schema(self, number: int, part: str) -> _Schema:
+        if (number, part) not in self._schemas:
+            found = self._fetch(number, part) if number < 1 << 31 else None
             if found is None:  # not kept, since it may be registered later
-                return "", "is not in the registry; was the record written with another one?"
+                return _Schema(
+                    problem=f"is not in the registry; was it written with another one? {ID_IN_HEADERS}"
+                )
             if len(self._schemas) >= _MOST_SCHEMAS:
                 self._schemas.clear()
-            self._schemas[number] = self._compile(self._described(found))
-        return self._schemas[number]
+            self._schemas[number, part] = self._compile(self._described(found))
+        return self._schemas[number, part]
 
-    def _compile(self, found: dict[str, Any]) -> tuple[str, Reader | str | None]:
+    def _fetch(self, number: int, part: str) -> Any:
+        """Ask for a schema. An id is unique only in its context, which the subject points to."""
+        path = f"/schemas/ids/{number}"
+        found = self._get(f"{path}?subject={quote(self._topic)}-{part}") if self._topic else None
+        return self._get(path) if found is None else found  # a subject need not be named after its topic
+
+    def _compile(self, found: dict[str, Any]) -> _Schema:
         kind = {"JSON": "JSON Schema", "PROTOBUF": "Protobuf"}.get(found.get("schemaType") or "", "Avro")
-        if kind == "JSON Schema":
-            return kind, None
         try:
-            references: dict[str, str] = {}
-            self._gather(found, references, set())
+            text, references, reader = found["schema"], dict[str, str](), None
+            tags = encryption.encrypted_tags(found)
+            encrypted = encryption.tagged_in_metadata(found, tags) if tags else set()
+            if tags or kind != "JSON Schema":
+                self._gather(found, references, set())
+            if kind == "Protobuf":
+                from corral.ingest.wire.protobuf import protobuf_reader, tagged_fields
+
+                reader = protobuf_reader(text, references, self._limits)
+                encrypted |= tagged_fields(text, references, tags) if tags else set()
+            elif tags:
+                encrypted.update(
+                    *(encryption.tagged_in_json(one, tags) for one in (text, *references.values()))
+                )
             if kind == "Avro":
                 from corral.ingest.wire.avro import avro_reader
 
-                return kind, avro_reader(found["schema"], references, self._limits)
-            from corral.ingest.wire.protobuf import protobuf_reader
-
-            return kind, protobuf_reader(found["schema"], references, self._limits)
+                reader = avro_reader(text, references, self._limits)
+            return _Schema(kind, reader, None, frozenset(encrypted))
         except (RegistryDown, SettingsError, OSError):
             raise
         except Exception as error:
-            return kind, f"cannot be used: {excerpt(str(error), 300)}"
+            return _Schema(kind, problem=f"cannot be used: {excerpt(str(error), 300)}")
 
     def _gather(self, found: dict[str, Any], references: dict[str, str], seen: set[str]) -> None:
-        """Each schema that is referred to, by name, after those that it refers to itself."""
+        """Add each schema that this one refers to, by name, after those that it refers to itself."""
         for reference in found.get("references") or ():
             if (name := reference["name"]) not in seen:
                 seen.add(name)
                 if len(seen) > _MOST_REFERENCES:
                     raise ValueError(f"it refers to more than {_MOST_REFERENCES} others")
-                subject, version = quote(reference["subject"], safe=""), int(reference["version"])
+                subject, version = reference["subject"], int(reference["version"])
+                if (context := _CONTEXT.match(found.get("subject") or "")) and not _CONTEXT.match(subject):
+                    subject = context[0] + subject
+                subject = quote(subject, safe="")
                 inner = self._get(f"/subjects/{subject}/versions/{version}?deleted=true")
                 if inner is None:
                     raise ValueError(f"it refers to {name}, which is not in the registry")
@@ -153,7 +182,7 @@ class Registry:
         return found
 
     def _get(self, path: str) -> Any:
-        """None if the registry says that there is no such schema. Any other 404 may be a proxy's."""
+        """Return the reply, or None if the registry has no such schema. Any other 404 may be a proxy's."""
         request = urllib.request.Request(self._access.url + path)
         request.add_header("Accept", "application/vnd.schemaregistry.v1+json, application/json")
         if self._access.authorization:  # which a redirect must not carry to another host

@@ -6,7 +6,7 @@ from typing import Any
 
 from corral.core.errors import MessageError, excerpt, setting
 from corral.core.messages import HIGHEST_SCORE, LOWEST_SCORE, VerdictKind
-from corral.ingest.wire.cells import clean, squash
+from corral.ingest.wire.cells import MISSING_VALUES, clean, squash
 
 _NUMBER = re.compile(
     r"([-+]?(?:[0-9]++[.,]?[0-9]*+|[.,][0-9]++)(?:e[-+]?[0-9]++)?|[-+]?inf(?:inity)?)\s*+(%?)"
@@ -15,6 +15,8 @@ _FULL_WIDTH = {code + 0xFEE0: code for code in b"0123456789.,%+-"}
 _YES = ("true", "t", "yes", "y", "match", "same", "duplicate", "accept", "accepted", "+")
 _NO = ("false", "f", "no", "n", "nonmatch", "nomatch", "different", "distinct", "reject", "rejected", "-")
 _VERDICTS = dict.fromkeys((*_YES, "positive"), 1.0) | dict.fromkeys((*_NO, "negative", "notmatch"), 0.0)
+_DELETION = re.compile(r"(is)?(deleted|withdrawn|revoked|retracted)(at|on)?")
+_NEVER = re.compile(r"[-0:. T]+Z?")  # 0, or MySQL's date of zeros
 
 
 class OutOfRange(MessageError):
@@ -35,7 +37,7 @@ def is_verdict(cell: str) -> bool:
 
 
 def to_said(cell: str) -> VerdictKind | None:
-    """A person's word, or 1 or 0, as a verdict; None if it is neither."""
+    """Return the verdict that a word, a 1 or a 0 stands for, or None if it stands for none."""
     if squash(cell) == "none":
         return "none"
     number = _number(cell)
@@ -43,15 +45,31 @@ def to_said(cell: str) -> VerdictKind | None:
     return "same" if value == 1 else "different" if value == 0 else None
 
 
+def names_deletion(name: str) -> bool:
+    """Tell whether a column says which rows are deleted, in a table that keeps them."""
+    return _DELETION.fullmatch(squash(name)) is not None
+
+
+def marks_deleted(cell: str) -> bool:
+    """Tell whether a cell of such a column holds a time or a yes."""
+    text = clean(cell)
+    return (
+        text not in MISSING_VALUES
+        and text not in ("", "NaT")
+        and not _NEVER.fullmatch(text)
+        and _verdict(text) != 0
+    )
+
+
 def scaled(number: Any, scale: str | None) -> Any:
-    """A float, or an array of them, as probabilities."""
+    """Turn a float, or an array of them, into probabilities."""
     if scale == "percent":
         return (number * 1e13 + 0.5) // 1 / 1e15  # 97.3% is exactly what 0.973 is
     return 1 / (1 + 2.0**-number) if scale == "match-weight" else number
 
 
 def score_reader(scale: str | None, verdicts: bool) -> Callable[[str], float]:
-    """With `verdicts`, the column holds words such as yes and no."""
+    """Return a function that reads a score. With `verdicts`, it reads words such as yes and no too."""
 
     def any_score(cell: str) -> float:
         if verdicts and (verdict := _verdict(cell)) is not None:
@@ -82,7 +100,7 @@ def score_reader(scale: str | None, verdicts: bool) -> Callable[[str], float]:
 
 
 def _number(cell: str) -> tuple[float, bool] | None:
-    """The value, and whether it has a percent sign."""
+    """Return the value, and whether it has a percent sign."""
     found = _NUMBER.fullmatch(clean(cell).lower().translate(_FULL_WIDTH).replace("\N{MINUS SIGN}", "-"))
     return (float(found[1].replace(",", ".")), bool(found[2])) if found else None
 

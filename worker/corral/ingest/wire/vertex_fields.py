@@ -10,8 +10,8 @@ from corral.core.messages import KNOWN_FIELDS, Message, to_message
 from corral.core.settings import Limits
 from corral.ingest.wire import pair_names
 from corral.ingest.wire.cells import squash
-from corral.ingest.wire.envelopes import in_lower_case, plain_value
 from corral.ingest.wire.scores import is_number, score_reader
+from corral.ingest.wire.values import in_lower_case, is_unchanged, plain_value, whole_number
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +25,8 @@ class VertexFields:
 
     def read(self, fields: dict[Any, Any]) -> Message:
         listed = fields.get("neighbors") or fields.get("neighbours")
+        if listed and fields.get("op") != "delete" and self._pairs_are_unchanged(fields, listed):
+            return to_message({"id": fields.get("id")}, self._limits)
         if listed and type(listed) is not dict and fields.get("op") != "delete":
             fields = fields | {
                 name: self._scored(fields, name) for name in ("neighbors", "neighbours") if fields.get(name)
@@ -45,13 +47,32 @@ class VertexFields:
             self._warned.add((text, values))
             log.warning(text, *values)
 
+    def _pairs_are_unchanged(self, fields: dict[Any, Any], listed: object) -> bool:
+        """Tell whether Debezium has sent placeholders for the neighbours, and for any scores beside them."""
+        if len(fields) <= 3:  # beside the id and the op, there is no room for scores
+            return is_unchanged(listed)
+        beside = {
+            name: value for name, value in fields.items() if isinstance(value, list) and value is not listed
+        }
+        if not is_unchanged(listed) and not any(map(is_unchanged, beside.values())):
+            return False
+        scores = _score_field(beside)
+        if scores is not None and is_unchanged(beside[scores]) != is_unchanged(listed):
+            raise MessageError(
+                f"neighbors: the database logged only one of this column and {excerpt(scores)}; "
+                "set REPLICA IDENTITY FULL"
+            )
+        return is_unchanged(listed)
+
     def _scored(self, fields: dict[Any, Any], name: str) -> Any:
-        """The list, with each score in the place where `to_message` looks for it."""
+        """Return the list, with each score in the place where `to_message` looks for it."""
         listed = fields[name]
         if isinstance(listed, str) and listed.startswith(("[", "{")):  # a database's JSON column
             listed = self._parse(listed.encode(errors="surrogatepass"))
         if not isinstance(listed, list) or not 0 < len(listed) <= self._limits.max_neighbors:
             return listed
+        if not isinstance(listed[0], str | int):  # an array of NUMERIC
+            listed = [*map(whole_number, listed)]
         if any(isinstance(item, dict) for item in listed):
             return [_entry(in_lower_case(item)) if isinstance(item, dict) else item for item in listed]
         beside = {
@@ -76,6 +97,8 @@ class VertexFields:
 
 
 def _entry(item: dict[Any, Any]) -> dict[Any, Any]:
+    if "id" not in item and "ID" in item:
+        item = {"id" if name == "ID" else name: value for name, value in item.items()}
     if item.keys() == {"key", "value"}:  # how Connect and Avro write a map whose keys are not text
         return {"id": item["key"], "score": _number(item["value"])}
     if "id" not in item or len(item) == 1:
@@ -92,7 +115,7 @@ def _entry(item: dict[Any, Any]) -> dict[Any, Any]:
 
 
 def _score_field(fields: dict[Any, Any]) -> Any:
-    """The one whose name says that it holds the score, or the scores."""
+    """Return the field whose name says that it holds the score, or the scores."""
     keys = {name: re.sub("ies$", "y", squash(str(name))).removesuffix("s") for name in fields}
     ranks = {name: rank for name, key in keys.items() if (rank := pair_names.score_rank(key)) in (0, 1)}
     best = [name for name in ranks if ranks[name] == min(ranks.values())]
