@@ -32,6 +32,10 @@ class BuildEngine(build_ext):
         if in_place and stamp.exists() and stamp.read_text() == BUILD["digest"]():
             return
         stamp.unlink(missing_ok=True)
+        for built in stamp.parent.rglob("*.so") if in_place else ():
+            name = built.name.partition(".")[0]
+            if name != "_cython" and not built.with_name(f"{name}.pxd").exists():
+                built.unlink()  # its module is no longer compiled, and it would shadow the source
         digest, self.parallel = BUILD["digest"](), os.cpu_count()
         try:
             if struct.calcsize("l") < 8:

@@ -17,6 +17,7 @@ from corral.core.engine import Engine
 from corral.core.messages import Verdict
 from corral.core.recount import pair_arrays
 from corral.core.settings import Settings
+from corral.machine.machine import Machine
 from corral.review.ledgers import Ledger
 from corral.review.session import Session
 from corral.storage import snapshot
@@ -66,12 +67,12 @@ def clustered(name):
     engine = Engine(Settings("repair", STREAMS[name], 0.1), algorithms.create)
     for message in messages:
         engine.apply(message)
-    return b"".join(snapshot.capture(engine)), truth
+    return b"".join(snapshot.capture(Machine(engine))), truth
 
 
 def curve(saved, truth, chooser):
-    engine = snapshot.parse(saved, "the state").restore()
-    session, points = Session(engine, Nowhere()), []
+    engine = snapshot.parse(saved, "the state").restore().engine
+    session, points = Session(Machine(engine), Nowhere()), []
     pairs = chooser(session)
     for asked in range(QUESTIONS + 1):
         if asked % STEP == 0:

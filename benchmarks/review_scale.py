@@ -22,6 +22,7 @@ from corral import algorithms
 from corral.core.engine import Engine
 from corral.core.messages import Message
 from corral.core.settings import Settings
+from corral.machine.machine import Machine
 from corral.storage import saved
 from corral.storage.store import open_store
 from corral.study.people import people
@@ -40,7 +41,7 @@ def prepare(folder, vertices):
         earlier = draw.sample(range(at), min(at, 50))
         engine.apply(Message(f"big{at}", {f"big{other}": draw.uniform(0.7, 1) for other in earlier}))
     engine.reconfigure(Settings("repair", resolution=0.005))
-    saved.save(open_store(folder / "state"), engine)
+    saved.save(open_store(folder / "state"), Machine(engine))
     records = [list(record.values()) for record in people(50_000, 0).values()]
     with (folder / "records.csv").open("w", newline="") as file:
         table = csv.writer(file)

@@ -13,6 +13,7 @@ from benchmarks.review_queue import QUESTIONS
 from corral import algorithms
 from corral.core.engine import Engine
 from corral.core.settings import Settings
+from corral.machine.machine import Machine
 from corral.review.session import Session
 from corral.study.scores import quality
 from corral.study.tuning import Trials, Tuning
@@ -31,7 +32,7 @@ def queue_verdicts(messages, truth, trials):
     engine = Engine(trials.grid[0], algorithms.create)
     for message in messages:
         engine.apply(message)
-    for question in Session(engine).queue.top(QUESTIONS):
+    for question in Session(Machine(engine)).queue.top(QUESTIONS):
         left, right = map(engine.graph.ids.name, (question.left, question.right))
         yield trials.numbers[left], trials.numbers[right], truth[left] == truth[right]
 

@@ -50,16 +50,21 @@ def build(state, stream):
     from corral.core.engine import Engine
     from corral.core.messages import Message
     from corral.core.settings import Limits, Settings
-    from corral.files.run import FileRun
     from corral.ingest.sources import open_source
+    from corral.machine.job import Job, JobIO
+    from corral.machine.machine import Machine
     from corral.storage import saved, snapshot
     from corral.storage.store import SnapshotKey, open_store
+
+    class FromSource(JobIO):
+        def inputs(self, machine):
+            return source.in_bulk()
 
     engine = Engine(Settings(), algorithms.create)
     collect_seldom()
     with open_source(stream, Limits()) as source:
-        times = timed(lambda: FileRun().feed(engine, source))
-    saved.save(open_store(state), engine)
+        times = timed(lambda: Job(Machine(engine), {}).run(FromSource()))
+    saved.save(open_store(state), Machine(engine))
 
     with open_source(stream, Limits()) as source:
         samples = [message.neighbors for message in islice(source, 0, None, 50)]
@@ -68,7 +73,9 @@ def build(state, stream):
     with ThreadPoolExecutor(1) as background:
         for number in range(ROUNDS):
             started = last = time.perf_counter()
-            writing = background.submit(store.write, SnapshotKey(0, number), snapshot.capture(engine))
+            writing = background.submit(
+                store.write, SnapshotKey(0, number), snapshot.capture(Machine(engine))
+            )
             longest_s, done = 0, False
             while not done:
                 done = writing.done()  # one more turn after that, since letting go of the copy takes time too

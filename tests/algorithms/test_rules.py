@@ -16,6 +16,7 @@ from corral.core.messages import Message, Pair, Verdict
 from corral.core.recount import recount
 from corral.core.settings import Settings
 from corral.machine.explanation import explain
+from corral.machine.machine import Machine
 from corral.storage import snapshot
 from corral.study.planted import Planted
 from corral.study.scores import quality
@@ -264,5 +265,5 @@ def test_a_verdicts_file_through_the_commands(tmp_path):
 def test_verify_finds_a_broken_rule(tmp_path):
     engine = run([Pair("a", "b")])
     engine.rules.judge("a", "b", "different")
-    (tmp_path / "shard-0000-000000000001.snapshot").write_bytes(b"".join(snapshot.capture(engine)))
+    (tmp_path / "shard-0000-000000000001.snapshot").write_bytes(b"".join(snapshot.capture(Machine(engine))))
     assert "on 'a' and 'b'" in corral("state", "verify", tmp_path, status=1).stderr

@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from corral.machine.machine import Machine
 from corral.storage import saved, snapshot
 from corral.storage.store import SnapshotKey, open_store
 from tests.support.command import corral, read_lines
@@ -28,9 +29,9 @@ def test_inspect(state):
 
 def test_verify_recounts_the_cost(state):
     assert "a recount gives cost 0.4" in corral("state", "verify", state).stdout
-    engine = saved.load_own(store := open_store(state))
+    engine = saved.load_own(store := open_store(state)).engine
     engine.clustering.inside_pull += 100_000
-    saved.save(store, engine)
+    saved.save(store, Machine(engine))
     error = corral("state", "verify", state, status=1).stderr
     assert "records cost 0.3" in error
     assert "its pairs give 0.4" in error
@@ -47,8 +48,8 @@ def test_export_writes_what_cluster_does(state, tmp_path):
 def test_a_worker_s_shards(state):
     [(_, found)] = saved.newest(store := open_store(state))
     found.header["shard"] = 1
-    engine = found.restore()
-    store.write(SnapshotKey(1, 5), snapshot.capture(engine, {"app_id": "people"}))
+    engine = found.restore().engine
+    store.write(SnapshotKey(1, 5), snapshot.capture(Machine(engine), {"app_id": "people"}))
     assert len(corral("state", "export", state).stdout.splitlines()) == 1 + 8
     assert corral("state", "export", state, "--shard", 1).stdout.splitlines()[1] == "a,c1.0"
     assert json.loads(corral("state", "inspect", state, "--shard", 1).stdout)["worker"] == {

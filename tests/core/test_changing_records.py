@@ -11,6 +11,7 @@ from corral.core.engine import Engine
 from corral.core.heirs import Heirs
 from corral.core.messages import Message
 from corral.core.settings import Settings
+from corral.machine.machine import Machine
 from corral.storage import snapshot
 
 
@@ -94,11 +95,11 @@ def test_a_deleted_id_is_absent_from_the_next_snapshot(algorithm):
     engine.apply(Message("a", {"erased-awaited": 1, "erased-vertex": 1}))
     engine.apply(Message("erased-vertex", {"a": 1, "erased-hearsay": 1}))
     engine.apply(Message("b", {"a": 1, "erased-vertex": 1}))
-    before = b"".join(snapshot.capture(engine))
+    before = b"".join(snapshot.capture(Machine(engine)))
     assert all(name in before for name in (b"erased-vertex", b"erased-awaited", b"erased-hearsay"))
     for name in "erased-vertex", "erased-awaited":
         engine.apply(Message(name, {}, "delete"))
-    assert b"erased" not in b"".join(snapshot.capture(engine))
+    assert b"erased" not in b"".join(snapshot.capture(Machine(engine)))
 
 
 def bytes_held_by(root):

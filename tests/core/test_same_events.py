@@ -15,10 +15,10 @@ from corral.core.messages import Message
 from corral.core.recount import pair_arrays, recount
 from corral.core.settings import Settings
 from corral.machine import whole_graph
-from corral.machine.job import Job
 from corral.storage import snapshot
 from tests.support.command import corral, read_lines, write_lines
 from tests.support.data import check
+from tests.support.graphs import retuned
 from tests.support.model import Consumer, random_messages
 
 PRINT_EVENTS = """
@@ -88,7 +88,7 @@ SAVED_AFTER = 60
 def test_a_snapshot_of_format_version_1_opens_whole_and_goes_on():
     messages = [Message(**line) for line in read_lines(MESSAGES)]
     found = snapshot.parse(VERSION_1.read_bytes(), VERSION_1.name)
-    restored, fresh = found.restore(), Engine(SETTINGS, algorithms.create, shard=2)
+    restored, fresh = found.restore().engine, Engine(SETTINGS, algorithms.create, shard=2)
     for message in messages[:SAVED_AFTER]:
         fresh.apply(message)
 
@@ -111,14 +111,17 @@ def test_a_snapshot_of_format_version_1_opens_whole_and_goes_on():
 
 def test_a_snapshot_of_format_version_2_opens_whole_and_goes_on():
     """It has adopted ids, rules of each kind, a held pair and a retune that is under way."""
-    engine = snapshot.parse(VERSION_1.with_name("version-2.snapshot").read_bytes(), "version 2").restore()
+    engine = (
+        snapshot.parse(VERSION_1.with_name("version-2.snapshot").read_bytes(), "version 2").restore().engine
+    )
     assert (engine.settings.threshold, engine.settings.one_per_source) == (0.8, ("crm",))
     assert list(engine.rules.verdicts) == [
         ("a", "crm:2", "different"),
         ("a", "late", "same"),
         ("b", "crm:1", "same"),
     ]
-    assert [(e["type"], e["from"], e["vertices"]) for e in whole_graph.advance(engine)] == [
+    whole_graph.advance(engine)
+    assert [(e["type"], e["from"], e["vertices"]) for e in engine.events.log.take_dicts()] == [
         ("split", "K 1", ["a"])
     ]
     engine.apply(Message("late", {}))
@@ -133,10 +136,10 @@ def test_a_snapshot_of_format_version_2_opens_whole_and_goes_on():
 
 
 def test_a_retune_of_version_1_weighs_the_scores_that_its_pulls_stand_for():
-    restored = snapshot.parse(VERSION_1.read_bytes(), VERSION_1.name).restore()
+    restored = snapshot.parse(VERSION_1.read_bytes(), VERSION_1.name).restore().engine
     fresh = Engine(SETTINGS, algorithms.create, shard=2)
     for line in read_lines(MESSAGES)[:SAVED_AFTER]:
         fresh.apply(Message(**line))
     for engine in restored, fresh:
-        Job(engine, {"threshold": 0.3, "resolution": 0.5}, retune=True).begin()
+        retuned(engine, threshold=0.3, resolution=0.5)
     assert restored.graph.total_pull == fresh.graph.total_pull

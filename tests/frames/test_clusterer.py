@@ -118,3 +118,20 @@ def test_load_refuses_another_objective_and_an_empty_folder(tmp_path):
         Clusterer.load(tmp_path, threshold=0.6)
     with pytest.raises(SettingsError, match="no option 'treshold'"):
         Clusterer.load(tmp_path, treshold=0.6)
+
+
+def test_a_clusterer_that_was_interrupted_does_not_replace_good_state(tmp_path, monkeypatch):
+    clusterer = Clusterer("repair")
+    clusterer.add("a"), clusterer.add("b", {"a": 0.6})
+    clusterer.save(tmp_path)
+
+    def ctrl_c(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("numpy.lexsort", ctrl_c)  # which a retune calls once it has moved vertices
+    with pytest.raises(KeyboardInterrupt):
+        clusterer.retune(threshold=0.9)
+    for use in lambda: clusterer.save(tmp_path), lambda: clusterer.add("c"):
+        with pytest.raises(StateError, match="interrupted"):
+            use()
+    assert Clusterer.load(tmp_path).assignments() == {"a": "c0.0", "b": "c0.0"}

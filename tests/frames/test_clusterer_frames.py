@@ -58,7 +58,7 @@ def test_verdicts(clusterer):
     assert clusterer.cluster_of("a") == clusterer.cluster_of("d")
     with pytest.raises(MessageError, match="'d'"):
         clusterer.different("a", "7")
-    with pytest.raises(MessageError, match="use algorithm greedy"):
+    with pytest.raises(MessageError, match="use algorithm='greedy'"):
         Clusterer("dense").same("a", "b")
 
 

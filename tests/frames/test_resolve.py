@@ -188,7 +188,7 @@ def test_state_keeps_ids_through_more_pairs_a_retune_and_a_refresh(tmp_path):
         resolve(TWO, state=tmp_path, threshold=0.75)
     third = clusters_in(resolve(TWO, state=tmp_path, threshold=0.97, retune=True))
     assert third["e"] == third["f"] == first["d"] != third["d"]
-    with pytest.raises(CorralError, match=r"lacks 3 of the 6 .* with records, .* max_removed 0.5"):
+    with pytest.raises(CorralError, match=r"lacks 3 of the 6 .* with records, .* max_removed=0.5"):
         resolve(TWO[:3], state=tmp_path, refresh=True)
     assert Clusterer.load(tmp_path).assignments() == third
     fourth = clusters_in(resolve(TWO[:3], state=tmp_path, refresh=True, max_removed=0.5))

@@ -14,12 +14,14 @@ from corral.core.messages import Message
 from corral.core.recount import pair_arrays, recount
 from corral.core.settings import Settings
 from corral.machine import whole_graph
-from corral.machine.job import Job
+from corral.machine.job import Job, JobIO
+from corral.machine.machine import Machine
 from corral.storage import saved
 from corral.storage.store import open_store
 from corral.study.planted import Planted
 from tests.support.command import corral, read_lines, write_lines
 from tests.support.data import check, data_path
+from tests.support.graphs import retuned
 from tests.support.model import Consumer
 from tests.support.ruled import Verdicts, ruled_messages
 
@@ -37,6 +39,19 @@ def follow(consumer, events, engine):
     consumer.follow(events, [vertex for vertex, _ in engine.assignments()])
     assert consumer.homes() == dict(engine.assignments())
     assert recount(engine.clustering) == (engine.clustering.cost, engine.clustering.profit)
+
+
+class Refresh(JobIO):
+    def __init__(self, messages, model):
+        self.messages, self.model, self.events = messages, model, []
+
+    def inputs(self, machine):
+        self.scratch = machine.engine
+        feed(self.scratch, self.messages, model=self.model)
+        return ()
+
+    def write(self, events):
+        self.events += events.dicts()
 
 
 def scores(engine):
@@ -59,17 +74,15 @@ def test_any_retunes_and_refreshes_keep_the_rules_and_give_the_net_change(algori
             "one_per_source": sources,
         }
         if refresh := random.random() < 0.5:
-            job = Job(engine, chosen, retune=True, refresh=True, max_removed=1)
-            feed(job.target, messages[start : start + 30], model=model)
-            follow(consumer, job.finish(), engine)
-            assert (
-                scores(engine) == scores(job.target)
-                and engine.graph.held.count == job.target.graph.held.count
-            )
-            assert engine.clustering.cost <= job.target.clustering.cost
+            io = Refresh(messages[start : start + 30], model)
+            Job(Machine(engine), chosen, retune=True, refresh=True, max_removed=1).run(io)
+            follow(consumer, io.events, engine)
+            assert scores(engine) == scores(io.scratch)
+            assert engine.graph.held.count == io.scratch.graph.held.count
+            assert engine.clustering.cost <= io.scratch.clustering.cost
         else:
             feed(engine, messages[start : start + 30], consumer, model)
-            follow(consumer, Job(engine, chosen, retune=True).begin(), engine)
+            follow(consumer, retuned(engine, **chosen), engine)
         model.sources = [sources]
         assert model.allow(consumer.homes()), refresh
         assert engine.rules.verdicts.count == len(model.said)
@@ -80,8 +93,8 @@ def test_retuning_there_and_back_twenty_times_loses_no_score():
     feed(engine, (message for message, _ in Planted(300, noise=0.5)))
     before, total = scores(engine), engine.graph.total_pull
     for _ in range(20):
-        Job(engine, {"threshold": 0.999, "resolution": 0.000001}, retune=True).begin()
-        Job(engine, {"threshold": 0.5, "resolution": 0.1}, retune=True).begin()
+        retuned(engine, threshold=0.999, resolution=0.000001)
+        retuned(engine, threshold=0.5, resolution=0.1)
     assert (scores(engine), engine.graph.total_pull) == (before, total)
 
 
@@ -149,7 +162,7 @@ def test_adopted_ids_live_on_and_never_collide(tmp_path):
     assert events == [("remove", "z", "gone"), ("split", "c0.8", "d"), ("new_cluster", "c0.9", "e")]
     assert "choose an empty folder" in corral("cluster", *flags, "--adopt", old, status=2).stderr
 
-    engine = saved.load_own(open_store(tmp_path / "state"))
+    engine = saved.load_own(open_store(tmp_path / "state")).engine
     assert engine.apply(Message("a", {"b": 1, "c": 1}))[0]["absorbed"] == ["=CUST 1"]
     assert engine.events.heirs.find(engine.events.names.number("=CUST 1")) == engine.events.names.number(
         "c0.7"

@@ -12,6 +12,7 @@ from corral.core.errors import MessageError, SettingsError
 from corral.core.messages import Verdict
 from corral.core.settings import Limits
 from corral.ingest.options import ReadOptions
+from corral.machine.machine import Machine
 from corral.review.app import application
 from corral.review.catalogue import Catalogue
 from corral.review.ledgers import FileLedger
@@ -24,7 +25,7 @@ VERDICT = {"left": "bob1", "right": "bob2", "verdict": "same"}
 
 
 def client_of(tmp_path, token=None, lines=None):
-    session = Session(engine_of(lines), FileLedger(str(tmp_path / "v.csv"), Limits()))
+    session = Session(Machine(engine_of(lines)), FileLedger(str(tmp_path / "v.csv"), Limits()))
     app = application(token, session, Views(session, Catalogue.of(session.engine, {})))
     return testing.TestClient(app, headers={"Host": "127.0.0.1:9466"})
 

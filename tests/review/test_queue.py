@@ -11,6 +11,7 @@ from benchmarks.labelled import STREAMS
 from corral.core.messages import Verdict
 from corral.core.recount import recount
 from corral.core.settings import Limits
+from corral.machine.machine import Machine
 from corral.review.ledgers import FileLedger
 from corral.review.session import Contradiction, Session
 from corral.study.planted import Planted
@@ -19,7 +20,7 @@ from tests.support.reviewed import FORMULA, MARKUP, ODD, engine_of, two_cliques
 
 
 def session_of(engine, tmp_path):
-    return Session(engine, FileLedger(str(tmp_path / "verdicts.csv"), Limits()))
+    return Session(Machine(engine), FileLedger(str(tmp_path / "verdicts.csv"), Limits()))
 
 
 def asked(session, most=10_000):
@@ -28,7 +29,7 @@ def asked(session, most=10_000):
 
 
 def test_it_asks_once_about_each_decision_both_ways():
-    assert asked(Session(engine_of())) == [(MARKUP, FORMULA, False), ("bob1", ODD, True)]
+    assert asked(Session(Machine(engine_of()))) == [(MARKUP, FORMULA, False), ("bob1", ODD, True)]
 
 
 @pytest.mark.parametrize("said", ["same", "different"])
@@ -38,12 +39,14 @@ def test_an_answered_question_does_not_come_back(said, tmp_path):
     for left, right, _ in questions:
         session.judge(Verdict(left, right, said))
     assert asked(session) == []
-    assert asked(Session(engine_of(), None, session.ledger.recall())) == []
+    assert asked(Session(Machine(engine_of()), None, session.ledger.recall())) == []
 
 
 def test_it_does_not_ask_what_the_source_rule_has_settled():
     lines = [{"id": "a:1", "neighbors": {}}, {"id": "a:2", "neighbors": {"a:1": 0.4}}]
-    assert asked(Session(engine_of(lines))) and not asked(Session(engine_of(lines, one_per_source="all")))
+    assert asked(Session(Machine(engine_of(lines)))) and not asked(
+        Session(Machine(engine_of(lines, one_per_source="all")))
+    )
 
 
 def test_those_that_a_verdict_leaves_behind_can_follow_in_one_answer(tmp_path):
@@ -81,9 +84,9 @@ def test_the_queue_keeps_up_with_any_verdicts_and_undo_restores_all(algorithm, s
                 assert (dict(engine.assignments()), list(engine.rules.verdicts)) == now
             past += [now] * (len(session.history) - len(past))
         assert not list(engine.rules.breaches())
-        assert set(asked(session)) == set(asked(Session(engine)))
+        assert set(asked(session)) == set(asked(Session(Machine(engine))))
     assert recount(engine.clustering) == (engine.clustering.cost, engine.clustering.profit)
-    again = Session(engine_of(lines, algorithm), None, session.ledger.recall())
+    again = Session(Machine(engine_of(lines, algorithm)), None, session.ledger.recall())
     assert list(again.engine.rules.verdicts) == list(engine.rules.verdicts)
 
 

@@ -22,6 +22,7 @@ from corral.core.messages import Message
 from corral.core.objective import UNIT
 from corral.core.settings import Settings
 from corral.machine.explanation import explain
+from corral.machine.machine import Machine
 from corral.serve import lookup_api
 from corral.serve.lookup import serve_lookup
 from corral.storage import snapshot
@@ -91,7 +92,7 @@ class Server:
 def serving(*engines, token=None, per_partition=False):
     gates = {engine.shard: Gate(engine.shard) for engine in engines}
     for engine in engines:
-        gates[engine.shard].show(engine)
+        gates[engine.shard].show(Machine(engine))
     with serve_lookup("127.0.0.1", 0, token, lambda: gates, per_partition) as port:
         yield Server(port, gates)
 
@@ -230,7 +231,7 @@ def test_pages_list_each_lasting_member_once_while_the_cluster_changes(huge, mon
             assert scan.called == huge
             seen += page["vertices"]
             path = page["next"]
-            with server.gates[0].writing(engine):
+            with server.gates[0].writing(Machine(engine)):
                 engine.apply(Message(seen[-1], {}, "delete"))
     assert seen == [f"v{n}" for n in range(0, 200, 2)]
 
@@ -258,7 +259,7 @@ def test_a_lookup_during_a_batch_sees_it_only_if_it_commits(commits):
         gate, reading = server.gates[0], server.gates[0].reading
         gate.reading = lambda: (asked.set(), reading())[1]
         with pytest.raises(KeyError if commits else OSError):
-            with gate.writing(engine):
+            with gate.writing(Machine(engine)):
                 engine.apply(Message("b", {"a": 1}))
                 answer = pool.submit(server.send, "/v1/vertices/b")
                 assert asked.wait(10)
@@ -350,7 +351,9 @@ def test_explain_reads_saved_state_as_the_server_would(people, tmp_path):
 
 def test_explain_finds_the_shard_or_asks_for_it(tmp_path):
     for shard, vertices in enumerate([{"a": {}}, {"a": {}, "b": {}}]):
-        open_store(tmp_path).write(SnapshotKey(shard, 1), snapshot.capture(engine_of(vertices, shard)))
+        open_store(tmp_path).write(
+            SnapshotKey(shard, 1), snapshot.capture(Machine(engine_of(vertices, shard)))
+        )
     assert "c1.1" in corral("explain", "b", "--state", tmp_path).stdout
     assert "shards 0, 1" in corral("explain", "a", "--state", tmp_path, status=2).stderr
     assert "c1.0" in corral("explain", "a", "--state", tmp_path, "--shard", 1).stdout

@@ -12,6 +12,7 @@ from dataclasses import replace
 from unittest import mock
 
 from corral.machine import whole_graph
+from corral.machine.machine import Machine
 from corral.storage import snapshot
 from corral.storage.store import SnapshotKey, Store
 from corral.stream import topics
@@ -97,9 +98,11 @@ class Process:
 
     def doing(self):
         replica = self.shard._replica
-        if replica and replica.batches and replica.unborn():
+        if replica and replica.state and self.simulation.config.start_from and not replica.batches:
             return "amid a start from a snapshot"
-        return "amid a retune" if replica and replica.engine and replica.engine.plan else "otherwise"
+        if replica and replica.state and replica.machine.engine.plan:
+            return "amid a retune"
+        return "amid a checkpoint" if self.shard.status.checkpointing else "otherwise"
 
     def at(self, point, failure=BrokerError):
         simulation = self.simulation
@@ -133,7 +136,7 @@ class Simulation:
             self.expected.go_on(unruly(20, seed + 1))
             self.expected.events, self.expected.dead = [], []
             origin = MemoryStore({}, False, lambda *_: None)
-            origin.write(SnapshotKey(0, 1), snapshot.capture(self.expected.engine))
+            origin.write(SnapshotKey(0, 1), snapshot.capture(Machine(self.expected.engine)))
         self.first_seq = self.expected.engine.seq
         self.config = WorkerConfig(
             "in",
@@ -285,8 +288,8 @@ class Simulation:
 
     def check_lookups(self, process):
         try:
-            with process.shard.context.gate.reading(0) as engine:
-                assert engine.seq - self.first_seq <= len(self.cluster.read(self.config.events, 0)), (
+            with process.shard.context.gate.reading(0) as machine:
+                assert machine.engine.seq - self.first_seq <= len(self.cluster.read(self.config.events, 0)), (
                     "a lookup saw uncommitted state"
                 )
         except Unavailable:

@@ -8,6 +8,8 @@ from corral import algorithms
 from corral.core.engine import Engine
 from corral.core.messages import Message
 from corral.core.settings import Settings
+from corral.machine.changes import JournaledMachine
+from corral.machine.machine import Machine
 from corral.storage import journal, snapshot
 from tests.support.fuzz_targets import TARGETS, with_checksum
 
@@ -62,18 +64,20 @@ FAULTS = {
 def test_a_snapshot_of_impossible_state_is_damaged(fault):
     FAULTS[fault](engine := small_engine())
     with pytest.raises(snapshot.DamagedSnapshot, match=f"the file is damaged: .*{fault}"):
-        snapshot.parse(b"".join(snapshot.capture(engine)), "the file").restore()
+        snapshot.parse(b"".join(snapshot.capture(Machine(engine))), "the file").restore()
 
 
 def test_a_snapshot_whose_algorithm_state_has_the_wrong_type_is_damaged():
-    whole = b"".join(snapshot.capture(small_engine()))[:-4].replace(b"unsettled\xc2", b"unsettled\x90")
+    whole = b"".join(snapshot.capture(Machine(small_engine())))[:-4].replace(
+        b"unsettled\xc2", b"unsettled\x90"
+    )
     with pytest.raises(snapshot.DamagedSnapshot, match="unsettled has the wrong type"):
         snapshot.parse(with_checksum(whole), "the file").restore()
 
 
 def test_a_snapshot_cut_anywhere_is_damaged_whatever_its_checksum():
-    whole = b"".join(snapshot.capture(small_engine()))
-    assert snapshot.parse(whole, "whole").restore().summary() == small_engine().summary()
+    whole = b"".join(snapshot.capture(Machine(small_engine())))
+    assert snapshot.parse(whole, "whole").restore().engine.summary() == small_engine().summary()
     for size in range(len(whole) - 4):
         with pytest.raises(snapshot.DamagedSnapshot):
             snapshot.parse(with_checksum(whole[:size]), "cut").restore()
@@ -103,8 +107,7 @@ def test_altered_bytes_raise_only_errors_meant_for_users(name):
 )
 def test_a_journal_whose_decisions_do_not_fit_is_damaged(decision):
     decisions = [("new_cluster", "c0.0", ["a"], []), decision]
-    entry = journal.JournalEntry(
-        {}, 2, "0", [Message("a", {}), Message("b", {})], [1, 1], decisions, settings={}
-    )
-    with pytest.raises(journal.DamagedJournal, match="does not fit"):
-        journal.replay(entry, None, 0)
+    messages = [Message("a", {}), Message("b", {})]
+    entry = journal.JournalEntry(seq=2, cost="0", messages=messages, event_counts=[1, 1], decisions=decisions)
+    with pytest.raises(journal.DamagedJournal, match="does not fit"), journal.misfit_is_damage():
+        JournaledMachine(Machine.new(Settings()), recorded=True).follow(entry)

@@ -11,6 +11,7 @@ import pytest
 
 from corral import StateError
 from corral.algorithms import greedy
+from corral.machine.machine import Machine
 from corral.storage import journal, snapshot
 from corral.storage.store import SnapshotKey
 from corral.stream.config import WorkerConfig
@@ -92,7 +93,9 @@ def write_fixture(algorithm):
     folder.mkdir(parents=True)
     config, records = WorkerConfig("in", chosen={"algorithm": algorithm, "alpha": 0.3}), unruly(60, ids=20)
     origin = MemoryStore({}, False, lambda *_: None)
-    origin.write(SnapshotKey(0, 1), snapshot.capture(Undisturbed(records[:10], **config.chosen).engine))
+    origin.write(
+        SnapshotKey(0, 1), snapshot.capture(Machine(Undisturbed(records[:10], **config.chosen).engine))
+    )
     worker = MemoryWorker(replace(config, start_from=origin), state=folder).run(records[10:30])
     tuned = {"threshold": 0.85} if algorithm == "repair" else {}
     worker = MemoryWorker(replace(config, chosen=tuned, retune=True), worker.cluster).run(records[30:])

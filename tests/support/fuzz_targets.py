@@ -11,7 +11,6 @@ import sys
 import zipfile
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -33,6 +32,8 @@ from corral.ingest.sources import open_source
 from corral.ingest.wire.decoder import Decoder
 from corral.ingest.wire.registry import Registry, RegistryAccess
 from corral.machine import whole_graph
+from corral.machine.changes import JournaledMachine
+from corral.machine.machine import Machine
 from corral.storage import journal, snapshot
 from tests.support.model import random_messages
 from tests.support.reading import parquet, workbook
@@ -216,11 +217,11 @@ def _snapshot(data):
     try:
         found = snapshot.parse(with_checksum(data), "fuzzed")
         json.dumps([found.header[part] for part in ("summary", "settings", "origin")])
-        engine = found.restore()
+        engine = found.restore().engine
     except StateError:
         return
     _use(engine)
-    again = snapshot.parse(b"".join(snapshot.capture(engine)), "saved again").restore()
+    again = snapshot.parse(b"".join(snapshot.capture(Machine(engine))), "saved again").restore().engine
     assert list(again.assignments()) == list(engine.assignments())
     _go_on(engine)
 
@@ -228,12 +229,15 @@ def _snapshot(data):
 def _snapshot_seeds():
     origin = {"app_id": "corral", "batches": 3, "positions": [(0, 14)]}
     stored = [path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("core/*.snapshot"))]
-    return [whole[:-4] for whole in stored + [b"".join(snapshot.capture(e, origin)) for e, _ in _histories()]]
+    return [
+        whole[:-4]
+        for whole in stored + [b"".join(snapshot.capture(Machine(e), origin)) for e, _ in _histories()]
+    ]
 
 
 def _journal(data):
     """Each entry gets the header that the assembler expects, unless it brings one."""
-    assembler, engine = journal.Assembler(), None
+    assembler, state = journal.EntryAssembler(), JournaledMachine(Machine.new(Settings()), recorded=True)
     with suppress(StateError):
         for number, part in enumerate(data.split(_BETWEEN_ENTRIES)):
             header = (
@@ -241,29 +245,27 @@ def _journal(data):
                 if part.startswith(b"CJ")
                 else struct.pack("<2sHQII", b"CJ", journal.VERSION, number, 0, 1)
             )
-            if entry := assembler.feed(header + part):
+            if entry := assembler.feed(journal.parse_record(header + part)):
                 entry.seq = entry.cost = mock.ANY  # which would stop nearly every input, as a checksum does
-                engine = journal.replay(entry, engine, 0)
-                journal.restore_state(engine, entry.algorithm_state)
-                _use(engine)
-        if engine is not None:
-            _go_on(engine)
+                with journal.misfit_is_damage():
+                    state.follow(entry)
+                    state.ready()
+                _use(state.machine.engine)
+        _go_on(state.machine.engine)
 
 
 def _journal_seeds():
     seeds = []
     for engine, applied in _histories():
-        again, entries = Engine(engine.settings, algorithms.create), []
+        state, entries = JournaledMachine(Machine.new(engine.settings), recorded=False), []
         for batch in applied[:6], applied[6:]:
+            state.begin_batch()
             for message, _ in batch:
-                again.apply(message)
-            entry = journal.JournalEntry({0: 1}, again.seq, str(again.clustering.cost))
-            entry.record([message for message, _ in batch], [events for _, events in batch])
-            entry.algorithm_state = journal.pack_state(again.algorithm.state())
-            entry.settings = None if entries else asdict(engine.settings)
-            entries.append(entry)
+                state.machine.take(message)
+            entries.append(journal.JournalEntry(positions={0: 1}))
+            state.record(entries[-1])
         seeds.append(_BETWEEN_ENTRIES.join(map(msgspec.msgpack.encode, entries)))
-    parts = [value for _, value in journal.to_records(0, entries[0], 300)]
+    parts = [value for _, value in journal.entry_records(0, entries[0], 300)]
     return [*seeds, _BETWEEN_ENTRIES.join(parts)]
 
 

@@ -8,6 +8,7 @@ from corral import algorithms
 from corral.core.engine import Engine
 from corral.core.messages import Message
 from corral.core.settings import Settings
+from corral.machine.machine import Machine
 from corral.storage import snapshot
 
 
@@ -19,7 +20,13 @@ def run(messages, algorithm="greedy", **settings):
 
 
 def through_a_snapshot(engine):
-    return snapshot.parse(b"".join(snapshot.capture(engine)), "the snapshot").restore()
+    return snapshot.parse(b"".join(snapshot.capture(Machine(engine))), "the snapshot").restore().engine
+
+
+def retuned(engine, **chosen):
+    """The events of a retune."""
+    Machine(engine).retune(engine.settings.continued(chosen, retune=True))
+    return engine.events.log.take_dicts()
 
 
 def messages_of(instance):

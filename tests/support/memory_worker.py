@@ -1,5 +1,6 @@
 """One shard on the in-memory broker, with no faults and no threads."""
 
+import json
 from concurrent.futures import ThreadPoolExecutor
 
 from corral.storage.store import FolderStore
@@ -51,9 +52,21 @@ class MemoryWorker:
                 self,
                 self._state and Snapshots(self.context, FolderStore(self._state), background),
             )
-            while status.role is not Role.RUNNING or status.positions != {0: len(log.records)}:
+            while (
+                status.role is not Role.RUNNING
+                or status.positions != {0: len(log.records)}
+                or status.verdicts_behind
+                or status.checkpointing
+            ):
                 shard.step()
             shard.close(save=True)
+        return self
+
+    def judge(self, *verdicts):
+        """Append to the verdicts topic. Each verdict is its kind and its two ids."""
+        for verdict, left, right in verdicts:
+            value = json.dumps({"verdict": verdict, "left": left, "right": right}).encode()
+            self.cluster.append(self.cluster.logs[self.config.verdicts_topic][0], None, value)
         return self
 
     def events(self):

@@ -10,8 +10,8 @@ from corral.core.engine import Engine
 from corral.core.errors import MessageError
 from corral.core.settings import Limits, Settings
 from corral.ingest.wire.decoder import Decoder
-from corral.machine.job import Job
 from corral.study.planted import Planted
+from tests.support.graphs import retuned
 
 
 def planted(count, seed=0):
@@ -54,7 +54,7 @@ class Undisturbed:
         self.go_on(records)
 
     def retune(self, **chosen):
-        self.events += map(msgspec.json.encode, Job(self.engine, chosen, retune=True).begin())
+        self.events += map(msgspec.json.encode, retuned(self.engine, **chosen))
         return self.go_on([])
 
     def go_on(self, records):

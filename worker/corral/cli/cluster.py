@@ -1,9 +1,6 @@
 """`corral cluster`."""
 
 import logging
-import sys
-from contextlib import ExitStack
-from dataclasses import asdict
 from typing import Any
 
 import click
@@ -17,10 +14,9 @@ from corral.cli.options import (
     retune_option,
     settings_options,
 )
-from corral.core.errors import CorralError
+from corral.cli.verdict_options import verdicts_option
 from corral.core.settings import MAX_REMOVED, Limits, Settings
 from corral.ingest.options import ReadOptions
-from corral.outputs.progress import progress_bar
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +39,7 @@ class Share(click.ParamType[float]):
 @option(
     "--state", metavar="DIR", help="Go on from the clustering saved here, with its settings, and save it."
 )
-@option("--verdicts", metavar="FILE", help="People's decisions on pairs, applied before INPUT.")
+@verdicts_option
 @retune_option
 @option("--refresh", is_flag=True, help="INPUT is the whole truth: vertices and pairs that it lacks go.")
 @option(
@@ -66,7 +62,7 @@ def cluster(
     limits: Limits,
     clusters_format: str | None,
     raw_ids: bool,
-    verdicts: str | None,
+    verdicts: tuple[str, ...],
     retune: bool,
     refresh: bool,
     max_removed: float,
@@ -81,12 +77,11 @@ def cluster(
     """
     from corral.cli.heap import collect_seldom
     from corral.core.recount import cut_share
+    from corral.files.job_io import InputFiles
     from corral.files.run import FileRun
-    from corral.ingest.sources import open_source
     from corral.machine.job import Job
     from corral.outputs import files as outputs
     from corral.outputs.cluster_files import cluster_writer
-    from corral.storage.store import open_store
 
     if not input and (refresh or not (retune or verdicts or adopt)):
         raise click.UsageError("Missing argument 'INPUT...'.")
@@ -95,68 +90,22 @@ def cluster(
         {"INPUT": input, "--vertices": reading.vertices, "--verdicts": verdicts, "--adopt": adopt}, wanted
     )
     write_clusters = cluster_writer(wanted.get("clusters", "-"), clusters_format, raw_ids)
-    store = None if state is None else open_store(state)
     collect_seldom()
-    with ExitStack() as whole_run:
-        engine = None
-        if store is not None:
-            from corral.storage import saved  # which needs numpy, unlike the rest
-
-            whole_run.enter_context(saved.exclusively(store))
-            engine = saved.load_own(store)
-        before = dict(engine.assignments()) if engine and dry_run else {}
-        cost_before = engine.summary()["cost"] if engine else None
-        adopted = None if adopt is None else dict[str, str | None]()
-        job = Job(engine, chosen, retune=retune, refresh=refresh, adopted=adopted, max_removed=max_removed)
-        engine = job.engine
-        for note in engine.algorithm.notes():
-            log.info("%s", note)
-
-        # The outputs are in place before the state moves on, so a crash between them loses no event.
-        try:
-            with ExitStack() as stack:
-                files = {
-                    name: stack.enter_context(outputs.open_output(path)) for name, path in wanted.items()
-                }
-                streaming = wanted.get("events") == "-"
-                with progress_bar("clustering", not (streaming and sys.stdout.isatty())) as progress:
-                    live = streaming and input == ("-",) and not sys.stdin.seekable()
-                    run = FileRun(files.get("events"), files.get("dead_letters"), progress, live)
-                    run.quiet = job.target is not engine
-                    run.write(job.begin())
-                    if verdicts is not None:
-                        from corral.ingest.verdicts import VerdictReader
-
-                        run.judge(job.target, VerdictReader(verdicts, limits, reading))
-                    if input:
-                        with open_source(input, limits, reading, progress) as source:
-                            run.feed(job.target, source)
-                    if adopt is not None:
-                        from corral.ingest.adopted import read_adopted
-
-                        job.adopted = read_adopted(adopt, limits, reading, dict(job.target.assignments()))
-                    run.write(job.finish())
-                summary = engine.summary() | asdict(run.tally)
-                if "clusters" in files:
-                    write_clusters(files["clusters"], engine.assignments())
-                if "summary" in files:
-                    outputs.write_json(files["summary"], summary)
-        except BrokenPipeError:
-            if store is not None or len(wanted) > 1:
-                raise CorralError("the output pipe closed early, so no state or file was written") from None
-            raise
-        if dry_run:
-            from corral.outputs.dry_run import describe
-
-            lines = describe(job.adopted or before, dict(engine.assignments()), cost_before, summary["cost"])
-            click.echo("\n".join(lines), err="-" in wanted.values())
-            log.info("this was a dry run, so no state was written")
-            return
-        if store is not None:
-            saved.save(store, engine)
-
+    machine, summary = FileRun(
+        InputFiles(input, verdicts, adopt, limits, reading),
+        wanted,
+        {"clusters": lambda file, machine: write_clusters(file, machine.engine.assignments())},
+        lambda saved: Job(
+            saved, chosen, retune=retune, refresh=refresh, adopt=bool(adopt), max_removed=max_removed
+        ),
+        state,
+        dry_run,
+    ).run()
+    if dry_run:
+        return
+    engine = machine.engine
     summaries.report(summary)
     if (engine.settings.algorithm, engine.settings.resolution) == (Settings.algorithm, Settings.resolution):
         summaries.suggest(cut_share(engine.clustering))
-    if not wanted and store is None:
+    if not wanted and state is None:
         log.info("nothing was written; ask for --clusters FILE or --events FILE")

@@ -29,9 +29,8 @@ def demo(vertices: int, seed: int, review: bool, http: tuple[str, int]) -> None:
     from rich.console import Console
     from rich.table import Table
 
-    from corral import algorithms
-    from corral.core.engine import Engine
     from corral.core.settings import Settings
+    from corral.machine.engines import new_engine
     from corral.offline.problem import Problem
     from corral.study import baselines, scores
     from corral.study.planted import Planted
@@ -42,7 +41,7 @@ def demo(vertices: int, seed: int, review: bool, http: tuple[str, int]) -> None:
         "About one in twenty has a false match. Some of the events, as they happen "
         "(--algorithm repair --resolution 0.1):\n"
     )
-    engine = Engine(Settings("repair", resolution=0.1), algorithms.create)
+    engine = new_engine(Settings("repair", resolution=0.1))
     truth: dict[str, int] = {}
     kinds: Counter[tuple[str, bool]] = Counter()
     for message, entity in Planted(vertices, seed=seed):
@@ -77,20 +76,19 @@ def demo(vertices: int, seed: int, review: bool, http: tuple[str, int]) -> None:
 def _review(vertices: int, seed: int, http: tuple[str, int]) -> None:
     from tempfile import TemporaryDirectory
 
-    from corral import algorithms
-    from corral.core.engine import Engine
     from corral.core.settings import Limits, Settings
+    from corral.machine.machine import Machine
     from corral.review.catalogue import Catalogue
     from corral.review.ledgers import FileLedger
     from corral.review.session import Session
     from corral.study.people import matches, people
 
-    records, engine = people(vertices, seed), Engine(Settings("repair", resolution=0.1), algorithms.create)
+    records, machine = people(vertices, seed), Machine.new(Settings("repair", resolution=0.1))
     for message in matches(records):
-        engine.apply(message)
+        machine.apply(message)
     with TemporaryDirectory(prefix="corral-demo-") as folder:
-        session = Session(engine, FileLedger(f"{folder}/verdicts.csv", Limits()))
-        serve(session, Catalogue.of(engine, records), http, launch=sys.stdout.isatty())
+        session = Session(machine, FileLedger(f"{folder}/verdicts.csv", Limits()))
+        serve(session, Catalogue.of(machine.engine, records), http, launch=sys.stdout.isatty())
 
 
 def _told(event: "Event") -> str:

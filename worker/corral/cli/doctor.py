@@ -34,7 +34,6 @@ def _examine(**asked: Any) -> None:
         **{name: value for name, value in asked.items() if name in names and value is not None}
     )
     store = open_store(asked["state"]) if asked["state"] else None
-    plan.check_store(shared=bool(store and store.shared))
 
     failed = False
     with closing(clients.connect(asked["client"], config)) as broker, closing(Inspector(config)) as inspector:

@@ -60,7 +60,7 @@ def _from_state(location: str, name: str, shard: int | None, limit: int) -> dict
     from corral.storage.store import open_store
 
     store = open_store(location)
-    engines = (snapshot.restore() for _, snapshot in saved.newest(store, shard))
+    engines = (snapshot.restore().engine for _, snapshot in saved.newest(store, shard))
     found = [explanation.explain(e, e.graph.ids.find(name), limit) for e in engines if name in e.graph.ids]
     if not found:
         raise CorralError(f"{store.location} has no vertex {excerpt(name)}")

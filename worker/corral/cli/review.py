@@ -16,7 +16,7 @@ from corral.core.settings import Limits
 from corral.ingest.options import ReadOptions
 
 if TYPE_CHECKING:
-    from corral.core.engine import Engine
+    from corral.machine.machine import Machine
     from corral.review.catalogue import Catalogue
     from corral.review.ledgers import Ledger
     from corral.review.session import Session
@@ -77,20 +77,21 @@ def review(
     elif verdicts:
         outputs.refuse_clashes({"--records": records}, {"verdicts": verdicts})
     collect_seldom()
-    engine = _load(state, shard)
+    machine = _load(state, shard)
+    engine = machine.engine
     reading = ReadOptions(id_column=id_column, source_column=source_column)
     catalogue = Catalogue.read(engine, records, _LIMITS, reading) if records else None
     with ExitStack() as stack:
         ledger = _topic_ledger(stack, topic, engine.shard, **kafka) if topic else None
         if not export:
             ledger = FileLedger(verdicts, _LIMITS) if verdicts else ledger
-            session = Session(engine, ledger, ledger.recall() if ledger else ())
+            session = Session(machine, ledger, ledger.recall() if ledger else ())
             serve(session, catalogue or Catalogue.of(engine, {}), http)
             return
         given = VerdictReader(verdicts, _LIMITS) if verdicts else ledger.recall() if ledger else ()
         delimiter = "\t" if export.lower().endswith(".tsv") else ","
         with outputs.open_output(export) as file:
-            count = exporting.export(file, Session(engine, None, given), catalogue, limit, delimiter)
+            count = exporting.export(file, Session(machine, None, given), catalogue, limit, delimiter)
     log.info(
         "wrote %s questions; put same or different in the column verdict, and use it as --verdicts", count
     )
@@ -117,7 +118,7 @@ def serve(session: "Session", catalogue: "Catalogue", http: tuple[str, int], lau
         threading.Event().wait()
 
 
-def _load(location: str, shard: int | None) -> "Engine":
+def _load(location: str, shard: int | None) -> "Machine":
     from corral.storage import saved
     from corral.storage.store import open_store
 

@@ -45,7 +45,7 @@ def verify(dir: str, shard: int | None) -> None:
 
     store = open_store(dir)
     for entry, found in saved.newest(store, shard):
-        engine = found.restore()
+        engine = found.restore().engine
         clustering, name = engine.clustering, engine.graph.ids.name
         if engine.plan:
             click.echo(f"{store.describe(entry)}: a retune is under way, so rules are not checked", err=True)
@@ -92,11 +92,15 @@ def export(
     if verdicts is not None:
         from corral.outputs.verdict_files import write_verdicts
 
-        said = (row for _, found in saved.newest(store, shard) for row in found.restore().rules.verdicts)
+        said = (
+            row for _, found in saved.newest(store, shard) for row in found.restore().engine.rules.verdicts
+        )
         with outputs.open_output(verdicts) as file:
             write_verdicts(file, said)
     if clusters is not None or verdicts is None:
         write_clusters = cluster_writer(clusters or "-", clusters_format, raw_ids)
-        rows = (row for _, found in saved.newest(store, shard) for row in found.restore().assignments())
+        rows = (
+            row for _, found in saved.newest(store, shard) for row in found.restore().engine.assignments()
+        )
         with outputs.open_output(clusters or "-") as file:
             write_clusters(file, rows)

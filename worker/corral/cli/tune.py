@@ -7,6 +7,7 @@ import click
 
 from corral.cli import whole_input
 from corral.cli.options import input_options, limit_options, option
+from corral.cli.verdict_options import verdicts_option
 from corral.core.errors import CorralError, SettingsError
 from corral.core.settings import Limits, Settings
 from corral.ingest.options import ReadOptions
@@ -15,7 +16,7 @@ from corral.outputs.progress import progress_bar
 
 @click.command()
 @click.argument("input", nargs=-1, required=True)
-@option("--verdicts", metavar="FILE", help="People's decisions on pairs, as from corral review.")
+@verdicts_option
 @option("--truth", metavar="FILE", help="A random sample of records, or all, each with its true entity.")
 @option("--whole-entities", is_flag=True, help="Each entity in --truth has all its records there.")
 @option("--threshold", type=float, default=0.5, help="The present one, which stays unless another is better.")
@@ -28,7 +29,7 @@ from corral.outputs.progress import progress_bar
 @limit_options
 def tune(
     input: tuple[str, ...],
-    verdicts: str | None,
+    verdicts: tuple[str, ...],
     truth: str | None,
     whole_entities: bool,
     threshold: float,
@@ -54,7 +55,7 @@ def tune(
         )
     if whole_entities and not truth:
         raise SettingsError("--whole-entities describes --truth; leave it out with --verdicts")
-    if "-" in input and "-" in (truth, verdicts):
+    if "-" in input and "-" in (truth, *verdicts):
         raise SettingsError("INPUT and the labels cannot both be standard input")
     wanted = {name: path for name, path in paths.items() if path is not None}
     given = {"INPUT": input, "--truth": truth, "--verdicts": verdicts, "--vertices": reading.vertices}
@@ -66,7 +67,7 @@ def tune(
         if not (vertices := whole_input.vertices(messages)):
             raise CorralError(f"{whole_input.name(input)} leaves no vertex to cluster")
         if verdicts:
-            said = [verdict for _, verdict in VerdictReader(verdicts, limits, reading)]
+            said = [verdict for path in verdicts for _, verdict in VerdictReader(path, limits, reading)]
             judged = usable(said + [each for each in messages if isinstance(each, Verdict)], vertices)
         else:
             entities = read_truth(truth or "", vertices, limits, reading, sample=True)

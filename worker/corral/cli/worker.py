@@ -128,7 +128,6 @@ def worker(
     )
     asked["member_id"] = asked["member_id"] or config.instance_id or None
     plan, store = WorkerConfig(**asked), open_store(state) if state else None
-    plan.check_store(shared=bool(store and store.shared))
     if store is None:
         log.info("there is no --state, so every start reads the whole journal")
 

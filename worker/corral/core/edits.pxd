@@ -43,6 +43,6 @@ cdef class Editor:
     @cython.locals(slot=i64)
     cdef _arrive(self, bint keep_held, i64 now)
     cdef bint _rescore(self, bint keep_others, i64 now)
-    cdef bint _delete(self, i64 now)
+    cdef bint _delete(self, bint with_verdicts, i64 now)
     cdef bint _holds_the_same(self, dict holding)
     cdef _hold(self, dict holding, i64 now)

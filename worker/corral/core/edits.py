@@ -8,7 +8,7 @@ from typing import Any
 
 from corral.core.algorithm import Change
 from corral.core.columns import Ints
-from corral.core.errors import MessageError
+from corral.core.errors import MessageError, setting
 from corral.core.graph import Graph
 from corral.core.int_map import IntMap
 from corral.core.marks import ARRIVED, DELETED, JUDGED, NOWHERE, REPLACED, RESCORED
@@ -102,15 +102,16 @@ class Editor:
         if growth > 0 and held.count + growth > limit:
             raise MessageError(
                 f"neighbors: {growth:,} more would have to be held for ids that have not arrived, "
-                f"over the limit of {limit:,} held pairs (--max-held-pairs)"
+                f"over the limit of {limit:,} held pairs ({setting('max_held_pairs')})",
+                setting="max_held_pairs",
             )
 
     def apply(self, op: Op, now: int) -> bool:
         """False if the graph stays as it is. `change` tells the rest: its kind is NOWHERE if no vertex that
         has arrived is concerned."""
         self._reset(NOWHERE, self.subject)
-        if op == "delete":
-            return self._delete(now)
+        if op == "delete" or op == "remove":
+            return self._delete(op == "delete", now)
         if self.subject == NOWHERE:
             self._arrive(op == "add", now)
             return True
@@ -192,17 +193,20 @@ class Editor:
             self.rules.rescored(vertex, rises.keys.at[entry], rises.values.at[entry])
         return True
 
-    def _delete(self, now: int) -> bool:
+    def _delete(self, with_verdicts: bool, now: int) -> bool:
         held, name = self.graph.held, self._name
         if self.subject == NOWHERE:
             waiting = held.waiting_for(name)
             for slot in waiting:
                 held.drop(slot)
-            return self.rules.erase(name) or bool(waiting)
+            return (with_verdicts and self.rules.erase(name)) or bool(waiting)
         judged = []
         if self.rules.active:
             judged = [other for other, _ in self.rules.in_force.of(self.subject)]
-            self.rules.erase(name)
+            if with_verdicts:
+                self.rules.erase(name)
+            else:
+                self.rules.suspend(self.subject)
         self.remove(now)
         self.change.judged = judged
         return True

@@ -21,19 +21,18 @@ cdef class Engine:
     cdef readonly Algorithm algorithm
     cdef public i64 clock, expired_pairs
     cdef public list plan
-    cdef public set deleted
     cdef object _factory
-    cdef bint _asking
-    cdef list _made
+    cdef bint _asking, _changed
     cdef i64 _hold_messages, _max_held_pairs
     cpdef list apply(self, message)
-    cpdef list apply_row(self, GroupedPairs table, i64 number)
+    cpdef bint take(self, message)
+    cpdef bint take_row(self, GroupedPairs table, i64 number)
     cpdef apply_copy(self, Graph graph, i64 vertex, Ints slots)
     cpdef str cluster_id(self, i64 cluster)
     cdef tuple _assignment(self, i64 vertex)
-    cdef list _take(self, message)
+    cdef bint _take(self, message)
     cdef _take_pair(self, str left, str right, double score, bint deleted)
     cdef _take_verdict(self, verdict)
     cdef _edit(self, str name, str op)
     cdef _decide(self, str cause)
-    cdef list _tick(self)
+    cdef bint _tick(self)

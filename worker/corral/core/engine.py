@@ -19,7 +19,7 @@ from corral.core.marks import DELETED, NOWHERE, REPLACED
 from corral.core.messages import AnyMessage, Message, Op, Pair, Verdict
 from corral.core.objective import UNIT, Objective
 from corral.core.rules import Rules
-from corral.core.settings import RULED, Settings
+from corral.core.settings import RULED, Settings, use_a_ruled_algorithm
 
 
 class Engine:
@@ -34,24 +34,27 @@ class Engine:
         self.clock = 0  # messages that changed the graph; a retry must not age the held pairs
         self.expired_pairs = 0
         self.plan: list[bytes] = []  # what is left of a retune: see `corral.machine.whole_graph`
-        self.deleted: set[str] | None = None  # set one to have it told of every id that a message deletes
         self._factory = factory
         self._asking = True
-        self._made: list[Event] | None = None
+        self._changed = False  # whether the present message has changed the graph or the rules
         self.reconfigure(settings)
 
     @property
     def seq(self) -> int:
         return self.events.seq
 
-    def apply(self, message: AnyMessage) -> list[Event] | None:
-        """The events that a message leads to, or None for a duplicate, which leaves the graph as it is."""
+    def take(self, message: AnyMessage) -> bool:
+        """Apply a message, and add its events to `events.log`. Return False if it changes nothing."""
         self._asking = True
         return self._take(message)
 
-    def apply_row(self, table: GroupedPairs, number: int) -> list[Event] | None:
-        """As `apply`, for the message that one vertex of a table stands for."""
-        self._asking, self._made = True, None
+    def apply(self, message: AnyMessage) -> list[Event] | None:
+        """Take a message and return its events, or None if it changes nothing."""
+        return self.events.log.take_dicts() if self.take(message) else None
+
+    def take_row(self, table: GroupedPairs, number: int) -> bool:
+        """Take the message that one vertex of a table stands for."""
+        self._asking, self._changed = True, False
         self.editor.begin(table.ids[number])
         self.editor.list_row(table, number)
         self._edit(table.ids[number], "add")
@@ -60,11 +63,12 @@ class Engine:
 
     def apply_copy(self, graph: Graph, vertex: int, slots: Ints) -> None:
         """Let a vertex of another graph arrive, with its pairs to those that have. `slots` keeps track."""
-        name, self._asking, self._made = graph.ids.name(vertex), True, None
+        name, self._asking, self._changed = graph.ids.name(vertex), True, False
         self.editor.begin(name)
         self.editor.list_copy(graph, vertex, slots)
         self._edit(name, "add")
         slots.at[vertex] = self.editor.subject + 1
+        self.events.log.clear()
 
     def replay(self, message: AnyMessage, decisions: Iterable[Decision]) -> None:
         """Apply an accepted message with the decisions once taken for it; the algorithm is not asked."""
@@ -128,14 +132,12 @@ class Engine:
     def _assignment(self, vertex: int) -> tuple[str, str]:
         return self.graph.ids.name(vertex), self.cluster_id(self.clustering.labels.at[vertex])
 
-    def _take(self, message: AnyMessage) -> list[Event] | None:
-        editor, self._made = self.editor, None
+    def _take(self, message: AnyMessage) -> bool:
+        editor, self._changed = self.editor, False
         if isinstance(message, Message):
             editor.begin(message.id)
-            if message.op != "delete":
+            if message.op == "add" or message.op == "replace":
                 editor.list_scores(message.neighbors)
-            elif self.deleted is not None:
-                self.deleted.add(message.id)
             self._edit(message.id, message.op)
         elif isinstance(message, Pair):
             self._take_pair(message.left, message.right, message.score, message.op == "delete")
@@ -158,7 +160,8 @@ class Engine:
     def _take_verdict(self, verdict: Verdict) -> None:
         if self.settings.algorithm not in RULED:
             raise MessageError(
-                f"verdict: {self.settings.algorithm} takes no verdicts; use --algorithm greedy or repair"
+                f"verdict: {self.settings.algorithm} takes no verdicts; {use_a_ruled_algorithm()}",
+                setting="algorithm",
             )
         if self.editor.judge(verdict.left, verdict.right, verdict.verdict):
             self._decide(verdict.left)
@@ -170,19 +173,18 @@ class Engine:
 
     def _decide(self, cause: str) -> None:
         change = self.editor.change
-        if self._made is None:
-            self._made = []
+        self._changed = True
         if change.kind == NOWHERE or not self._asking:
             return
         if change.kind == DELETED:
-            self._made.append(self.events.removed(cause, change.former, cause))
+            self.events.removed(cause, change.former, cause)
         elif change.kind == REPLACED:
             self.clustering.move(change.vertex, self.clustering.fresh())
         self.algorithm.revise(change)
-        self._made += self.events.settle(cause)
+        self.events.settle(cause)
 
-    def _tick(self) -> list[Event] | None:
-        if self._made is not None:
+    def _tick(self) -> bool:
+        if self._changed:
             self.expired_pairs += self.graph.held.expire(self.clock - self._hold_messages)
             self.clock += 1
-        return self._made
+        return self._changed

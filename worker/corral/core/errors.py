@@ -4,8 +4,7 @@ A command's user knows a setting as `--max-id-bytes`, and a Python caller knows 
 text of an error or a warning names a setting through `setting`, which spells it for the caller at hand.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 
 _IN_PYTHON = ContextVar("in_python", default=False)
@@ -55,14 +54,21 @@ def in_python() -> bool:
     return _IN_PYTHON.get()
 
 
-@contextmanager
-def python_wording() -> Iterator[None]:
+class _PythonWording:
+    """This is a class, since `Clusterer` enters it for every message and a generator would be slow."""
+
+    __slots__ = ("_token",)
+
+    def __enter__(self) -> None:
+        self._token = _IN_PYTHON.set(True)
+
+    def __exit__(self, *_: object) -> None:
+        _IN_PYTHON.reset(self._token)
+
+
+def python_wording() -> AbstractContextManager[None]:
     """Inside this block, `setting` spells settings as keyword arguments."""
-    token = _IN_PYTHON.set(True)
-    try:
-        yield
-    finally:
-        _IN_PYTHON.reset(token)
+    return _PythonWording()
 
 
 def excerpt(value: object, width: int = 60) -> str:

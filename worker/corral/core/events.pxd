@@ -1,11 +1,11 @@
 cimport cython
 from corral.core.clustering cimport Clustering
 from corral.core.columns cimport i64
+from corral.core.event_log cimport EventLog
 from corral.core.names cimport Names
 from corral.core.int_map cimport IntMap
 
-cdef i64 ARRIVING, NOWHERE
-cdef dict _BLANKS
+cdef i64 ARRIVING, MERGE, MOVE, NEW_CLUSTER, NOWHERE, REMOVE, SPLIT
 
 @cython.final
 cdef class Events:
@@ -14,13 +14,14 @@ cdef class Events:
     cdef public object heirs
     cdef public i64 seq, max_bytes
     cdef public list relabelled
-    cdef list _made
+    cdef readonly EventLog log
     cdef str _cause
     cdef IntMap _stayed, _numbers, _sizes, _heirs
     cpdef removed(self, str name, i64 cluster, str cause)
     @cython.locals(vertex=i64)
-    cpdef list settle(self, str cause)
+    cpdef settle(self, str cause)
     cpdef follow(self, decisions)
+    cdef _arrived(self, i64 vertex)
     cdef i64 _living(self, i64 number)
     @cython.locals(less=i64, old=i64, new=i64, target=i64, vertex=i64, names=list)
     cdef _rearranged(self, dict parts, list arrivals)
@@ -34,5 +35,4 @@ cdef class Events:
     cdef list _in_order(self, list vertices)
     cdef list _names_of(self, list vertices)
     cdef list _cut(self, list names)
-    @cython.locals(blank=dict, event=dict)
-    cdef _emit(self, str kind, i64 number, list vertices, i64 size, others)
+    cdef _emit(self, i64 kind, i64 number, list vertices, i64 size, list others)

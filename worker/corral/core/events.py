@@ -7,23 +7,16 @@ gets its largest part absorbs it after the other parts have moved.
 """
 
 from collections.abc import Iterable
-from typing import Any
 
 import msgspec
 
 from corral.core.clustering import Clustering
-from corral.core.event_types import EVENT_TYPES, Decision, Event, EventType
+from corral.core.event_log import EventLog
+from corral.core.event_types import Decision
 from corral.core.heirs import Heirs
 from corral.core.int_map import IntMap
-from corral.core.marks import ARRIVING, NOWHERE, check_interrupts
+from corral.core.marks import ARRIVING, MERGE, MOVE, NEW_CLUSTER, NOWHERE, REMOVE, SPLIT, check_interrupts
 from corral.core.names import Names
-
-_BLANKS = {
-    kind: dict.fromkeys(
-        ["shard", "seq", "type", "cluster", "vertices", *further.split(), "size", "cause"], kind
-    )
-    for kind, further in zip(EVENT_TYPES, ["", "absorbed", "from", "from", ""], strict=True)
-}
 
 
 class Events:
@@ -33,23 +26,27 @@ class Events:
         self.max_bytes = 0  # of the ids in one event
         self.relabelled: list[str] | None = None
         """Set a list to have it told of every vertex that changes cluster: merges do not name them all."""
-        self._made: list[Event] = []
+        self.log = EventLog(self.names)
         self._cause = ""
         self._stayed = IntMap()  # by cluster: how many of its vertices were there before
         self._numbers = IntMap()  # by cluster: the number that it ends with
         self._sizes = IntMap()  # by number, as of the events so far
         self._heirs = IntMap()  # by the number of an old cluster: its match's, or else its heir's
 
-    def removed(self, name: str, cluster: int, cause: str) -> Event:
+    def removed(self, name: str, cluster: int, cause: str) -> None:
+        """Log that a vertex has been deleted from a cluster."""
         self._cause = cause
         self._emit(
-            "remove", self.clustering.numbers.at[cluster], [name], self.clustering.sizes.at[cluster], None
+            REMOVE, self.clustering.numbers.at[cluster], [name], self.clustering.sizes.at[cluster], None
         )
-        return self._made.pop()
 
-    def settle(self, cause: str) -> list[Event]:
-        """Give the rearranged clusters their numbers, and list the events that lead there."""
+    def settle(self, cause: str) -> None:
+        """Give the rearranged clusters their numbers, and log the events that lead there."""
         clustering, self._cause = self.clustering, cause
+        if clustering.moved.size == 1 and clustering.origins.at[clustering.moved.at[0]] == ARRIVING:
+            self._arrived(clustering.moved.at[0])
+            clustering.close()
+            return
         parts: dict[tuple[int, int], list[int]] = {}  # the vertices that moved, by old and new cluster
         arrivals = []
         for at in range(clustering.moved.size):
@@ -61,19 +58,11 @@ class Events:
                 parts.setdefault((old, new), []).append(vertex)
         if parts or len(arrivals) > 1:
             self._rearranged(parts, arrivals)
-        elif arrivals:  # with nothing to match, every cluster keeps its number
-            vertex = arrivals[0]
-            home = clustering.labels.at[vertex]
-            size, name = clustering.sizes.at[home], clustering.graph.ids.name(vertex)
-            if size == 1:
-                clustering.name(home, clustering.clusters_born)
-            kind: EventType = "merge" if size > 1 else "new_cluster"
-            self._emit(kind, clustering.numbers.at[home], [name], size, [])
+        elif arrivals:
+            self._arrived(arrivals[0])
         clustering.close()
         if parts:
             self.heirs.prune()
-        made, self._made = self._made, []
-        return made
 
     def follow(self, decisions: Iterable[Decision]) -> None:
         """Do what events once said. They are stored input, so any that do not fit raise ValueError."""
@@ -106,6 +95,19 @@ class Events:
         if absorbing:
             self.heirs.prune()
 
+    def _arrived(self, vertex: int) -> None:
+        """Log an arrival that moved no other vertex, so that every cluster keeps its number."""
+        clustering, ids, cause = self.clustering, self.clustering.graph.ids, self._cause
+        home = clustering.labels.at[vertex]
+        size = clustering.sizes.at[home]
+        if size == 1:
+            clustering.name(home, clustering.clusters_born)
+        self.log.vertices.append(cause if ids.holds(vertex, cause) else ids.name(vertex))
+        self.log.add(
+            self.seq, MERGE if size > 1 else NEW_CLUSTER, clustering.numbers.at[home], size, cause, None
+        )
+        self.seq += 1
+
     def _living(self, number: int) -> int:
         if number == NOWHERE or not self.clustering.by_number.has(number):
             raise ValueError("an event names a cluster that is not there")
@@ -137,10 +139,10 @@ class Events:
                 relabelled += self._part(parts, old, new)
             if heirs.get(old) != target:
                 for names in self._cut(self._names_of(self._part(parts, old, new))):
-                    kind: EventType = "move" if sizes.get(target) else "split"
+                    kind = MOVE if sizes.get(target) else SPLIT
                     sizes.add(old, -len(names))
                     sizes.add(target, len(names))
-                    self._emit(kind, target, names, sizes.get(target), self.names.text(old))
+                    self._emit(kind, target, names, sizes.get(target), [self.names.text(old)])
         if self.relabelled is not None:
             self.relabelled += self._names_of(relabelled)
         for target in sorted(taking):
@@ -200,7 +202,7 @@ class Events:
         groups = [[name] for name in arriving[:-1]]
         groups += self._cut(arriving[-1:] + [self.names.text(old) for old in retiring])
         for at in range(len(groups)):
-            kind: EventType = "merge" if sizes.get(target) else "new_cluster"
+            kind = MERGE if sizes.get(target) else NEW_CLUSTER
             count = 1 if at < len(arriving) else 0
             sizes.add(target, count)
             for _ in range(len(groups[at]) - count):
@@ -238,16 +240,7 @@ class Events:
             used += size
         return runs
 
-    def _emit(self, kind: EventType, number: int, vertices: list[str], size: int, others: Any) -> None:
-        """`others` is a merge's absorbed ids, or the id that vertices come from."""
-        blank = _BLANKS[kind]
-        event: Any = blank.copy()  # which is quicker than a dict that grows
-        event["shard"], event["seq"] = self.names.shard, self.seq
-        event["cluster"], event["vertices"] = self.names.text(number), vertices
-        if kind == "merge":
-            event["absorbed"] = others
-        elif others:
-            event["from"] = others
-        event["size"], event["cause"] = size, self._cause
+    def _emit(self, kind: int, number: int, vertices: list[str], size: int, others: list[str] | None) -> None:
+        self.log.vertices.extend(vertices)
+        self.log.add(self.seq, kind, number, size, self._cause, others)
         self.seq += 1
-        self._made.append(event)

@@ -12,6 +12,9 @@ REPLACED = 2  # it has been taken out, and is alone in a provisional cluster
 DELETED = 3  # it is gone, and its slot is free
 JUDGED = 4  # a verdict between it and another has changed
 
+# The types of event, by their place in `EVENT_TYPES`.
+NEW_CLUSTER, MERGE, MOVE, SPLIT, REMOVE = range(5)
+
 
 def check_interrupts() -> None:
     """Compiled code notices Ctrl-C, and lets other threads run, only while it calls interpreted code."""

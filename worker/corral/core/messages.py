@@ -7,10 +7,12 @@ from typing import Any, Literal, get_args
 
 import msgspec
 
-from corral.core.errors import MessageError, excerpt
+from corral.core.errors import MessageError, excerpt, setting
 from corral.core.settings import Limits
 
-Op = Literal["add", "replace", "delete"]
+UserOp = Literal["add", "replace", "delete"]
+Op = Literal[UserOp, "remove"]
+"""`remove` is a delete that keeps the vertex's verdicts. Only corral itself makes it."""
 VerdictKind = Literal["same", "different", "none"]
 KNOWN_FIELDS = frozenset({"op", "id", "neighbors", "neighbours"})
 LOWEST_SCORE = -1.0
@@ -52,7 +54,7 @@ def to_message(value: object, limits: Limits) -> Message:
     op: Any = value.get("op")
     if op is None:
         op = "add"
-    elif not isinstance(op, str) or op not in get_args(Op):
+    elif not isinstance(op, str) or op not in get_args(UserOp):
         raise MessageError(f"op: {excerpt(op)} is not add, replace or delete")
     if value.get("id") is None:
         raise MessageError("id: missing; every message needs an id (on Kafka, the record's key will do)")
@@ -83,7 +85,8 @@ def to_id(value: object, field: str, limits: Limits) -> str:
     if size > limits.max_id_bytes:
         raise MessageError(
             f"{field}: the id {excerpt(text)} has {size:,} bytes, over the limit of "
-            f"{limits.max_id_bytes:,} (--max-id-bytes)"
+            f"{limits.max_id_bytes:,} ({setting('max_id_bytes')})",
+            setting="max_id_bytes",
         )
     return text
 
@@ -98,7 +101,8 @@ def _to_scores(listed: Any, limits: Limits) -> dict[str, float]:
     for count, (other, score) in enumerate(entries, 1):
         if count > limits.max_neighbors:
             raise MessageError(
-                f"neighbors: more than the limit of {limits.max_neighbors:,} (--max-neighbors)"
+                f"neighbors: more than the limit of {limits.max_neighbors:,} ({setting('max_neighbors')})",
+                setting="max_neighbors",
             )
         name = to_id(other, "neighbors", limits)
         if type(score) is not float and not _is_number(score):

@@ -10,3 +10,4 @@ cdef class Names:
     cpdef str text(self, i64 number)
     @cython.locals(number=object)
     cpdef i64 number(self, str text)
+    cpdef bint is_adopted(self, i64 number)

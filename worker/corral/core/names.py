@@ -21,7 +21,10 @@ class Names:
         self._prefix = f"c{shard}."
 
     def text(self, number: int) -> str:
-        return self.adopted.name(number) if number < self.adopted.count else f"{self._prefix}{number}"
+        return self.adopted.name(number) if self.is_adopted(number) else f"{self._prefix}{number}"
+
+    def is_adopted(self, number: int) -> bool:
+        return number < self.adopted.count
 
     def number(self, text: str) -> int:
         """NOWHERE if no cluster of this shard could have that id."""

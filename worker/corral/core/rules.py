@@ -60,6 +60,11 @@ class Rules:
         self._take_hold(ids.find(left), ids.find(right), said)
         return True
 
+    def copy_verdicts(self, other: "Rules") -> None:
+        """Take another engine's verdicts, before any vertex has arrived here."""
+        for verdict in other.verdicts:
+            self.judge(*verdict)
+
     def arrive(self, vertex: int, name: str) -> None:
         if self.one_per_source:
             self.clustering.set_source(vertex, self._source_number(name))
@@ -73,6 +78,11 @@ class Rules:
         for other, _ in named:
             self.judge(name, other, "none")
         return bool(named)
+
+    def suspend(self, vertex: int) -> None:
+        """Let the verdicts on a vertex that is leaving wait until it arrives again."""
+        for other, _ in self.in_force.of(vertex):
+            self._release(vertex, other)
 
     def rescored(self, vertex: int, other: int, rise: int) -> None:
         if self._flag(vertex):

@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from corral.core.errors import SettingsError, excerpt
+from corral.core.errors import SettingsError, excerpt, in_python, setting
 
 RULED = ("greedy", "repair")  # those that take rules and retunes, and between which state may switch
 MAX_REMOVED = 0.2  # the share of the vertices that a refresh may remove, unless more is allowed
@@ -35,7 +35,8 @@ class Settings:
         object.__setattr__(self, "one_per_source", _sources(self.one_per_source))
         if self.one_per_source and self.algorithm in ("dense", "mixed"):
             raise SettingsError(
-                f"{self.algorithm} takes no --one-per-source; use --algorithm greedy or repair"
+                f"{self.algorithm} takes no {setting('one_per_source')}; {use_a_ruled_algorithm()}",
+                setting="one_per_source",
             )
         for name in ("threshold", "alpha"):
             self._require(name, 0 < getattr(self, name) < 1, "between 0 and 1, both excluded")
@@ -51,7 +52,9 @@ class Settings:
 
     def _require(self, name: str, holds: bool, expected: str) -> None:
         if not holds:
-            raise SettingsError(f"{_flag(name)} is {getattr(self, name)}; it must be {expected}")
+            raise SettingsError(
+                f"{setting(name)} is {getattr(self, name)}; it must be {expected}", setting=name
+            )
 
     @property
     def tuning(self) -> tuple[object, ...]:
@@ -69,16 +72,18 @@ class Settings:
         for name in (() if retune else TUNING) if ruled else (*TUNING, "algorithm", *_OF_DENSE):
             saved, asked = _shown(getattr(self, name)), _shown(getattr(new, name))
             if saved != asked:
-                was = f"without {_flag(name)}" if saved == "none" else f"with {_flag(name)} {saved}"
+                was = f"without {setting(name)}" if saved == "none" else f"with {setting(name)} {saved}"
+                for_workers = "" if in_python() else " (and, for a worker, a new --app-id)"
                 way = (
-                    "add --retune, which keeps the cluster ids"
+                    f"add {setting('retune', True)}, which keeps the cluster ids"
                     if ruled
-                    else "rebuild from the input with a new --state (and, for a worker, a new --app-id), "
+                    else f"rebuild from the input with a new {setting('state')}{for_workers}, "
                     "since only greedy and repair can be switched or retuned"
                 )
                 raise SettingsError(
                     f"the saved state was built {was} and cannot go on with {asked}; "
-                    f"keep the saved value, or {way}"
+                    f"keep the saved value, or {way}",
+                    setting=name,
                 )
         return new
 
@@ -98,7 +103,10 @@ class Limits:
             value = getattr(self, field.name)
             most = 500 if field.name == "max_depth" else 2**30  # the decoders recurse
             if not 1 <= value <= most:
-                raise SettingsError(f"{_flag(field.name)} is {value}; it must be between 1 and {most:,}")
+                raise SettingsError(
+                    f"{setting(field.name)} is {value}; it must be between 1 and {most:,}",
+                    setting=field.name,
+                )
 
 
 def _make_numbers_plain(settings: Settings | Limits) -> None:
@@ -109,7 +117,9 @@ def _make_numbers_plain(settings: Settings | Limits) -> None:
             continue
         if not isinstance(value, numbers.Integral if whole else numbers.Real):
             expected = "a whole number" if whole else "a number"
-            raise SettingsError(f"{_flag(field.name)} is {excerpt(value)}; it must be {expected}")
+            raise SettingsError(
+                f"{setting(field.name)} is {excerpt(value)}; it must be {expected}", setting=field.name
+            )
         plain: Any = int if whole else float
         object.__setattr__(settings, field.name, plain(value))
 
@@ -118,8 +128,9 @@ def _sources(given: Any) -> tuple[str, ...]:
     names = [name.strip() for name in given.split(",")] if isinstance(given, str) else given or ()
     if not isinstance(names, Collection) or not all(isinstance(n, str) and ":" not in n for n in names):
         raise SettingsError(
-            f"--one-per-source is {excerpt(given)}; give sources such as crm,erp, or all, or none. "
-            "A source is an id up to its first colon"
+            f"{setting('one_per_source')} is {excerpt(given)}; give sources such as crm,erp, or all, or none. "
+            "A source is an id up to its first colon",
+            setting="one_per_source",
         )
     return ("all",) if "all" in names else () if given == "none" else tuple(sorted(set(names) - {""}))
 
@@ -128,5 +139,6 @@ def _shown(value: object) -> str:
     return "none" if value in (None, ()) else ",".join(value) if isinstance(value, tuple) else str(value)
 
 
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+def use_a_ruled_algorithm() -> str:
+    """Return the advice for someone who asks dense or mixed for a thing that they cannot do."""
+    return f"use {setting('algorithm', 'greedy')} or " + ("'repair'" if in_python() else "repair")

@@ -1,121 +1,101 @@
-"""The worker's loop with no broker: a file's messages through the engine."""
+"""One run on files, from the saved state to the new one."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, BinaryIO
+import logging
+import sys
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import asdict, dataclass
+from typing import Any, BinaryIO
 
-import msgspec
-from msgspec import Struct
+from corral.core.errors import CorralError
+from corral.files.job_io import FileIO, InputFiles
+from corral.machine.job import Job
+from corral.machine.machine import Machine
+from corral.outputs.files import OutputFile, write_json
+from corral.outputs.progress import progress_bar
+from corral.storage.interrupts import ignore_interrupts
+from corral.storage.store import Store, open_store
 
-from corral.core.edits import GroupedPairs
-from corral.core.engine import Engine
-from corral.core.errors import CorralError, MessageError
-from corral.core.event_types import Event
-from corral.core.marks import check_interrupts
-from corral.core.messages import Verdict
-from corral.core.tally import Tally
-from corral.ingest.files.source import Progress
-from corral.ingest.sources import Source
-from corral.outputs.dead_letters import dead_letter_line, rejected_verdict_line
+log = logging.getLogger(__name__)
 
-if TYPE_CHECKING:
-    from corral.ingest.files.arrivals import Arrivals
-
-_MESSAGES_PER_WRITE = 256
+TableWriter = Callable[[BinaryIO, Machine], None]
+"""Writes an output that describes the state at the end of the run, such as `--clusters`."""
 
 
+@dataclass(frozen=True)
 class FileRun:
-    """With `live`, each message's events are flushed at once, for a reader at the end of a pipe."""
+    files: InputFiles
+    outputs: Mapping[str, str]  # the paths, by the name of their flag: `events`, `summary` and so on
+    table_writers: Mapping[str, TableWriter]  # by the same names
+    make_job: Callable[[Machine | None], Job]  # from the saved state, if there is any
+    state: str | None = None
+    dry_run: bool = False
+    io: type[FileIO] = FileIO
 
-    def __init__(
-        self,
-        events: BinaryIO | None = None,
-        dead_letters: BinaryIO | None = None,
-        progress: Progress | None = None,
-        live: bool = False,
+    def run(self) -> tuple[Machine, dict[str, Any]]:
+        """Return the machine as the run leaves it, and the summary."""
+        store = None if self.state is None else open_store(self.state)
+        with ExitStack() as stack:
+            machine = None
+            if store is not None:
+                from corral.storage import saved
+
+                stack.enter_context(saved.exclusively(store))
+                machine = saved.load_own(store)
+            before = dict(machine.engine.assignments()) if machine and self.dry_run else {}
+            cost_before = machine.engine.summary()["cost"] if machine else None
+            job = self.make_job(machine)
+            for note in job.machine.engine.algorithm.notes():
+                log.info("%s", note)
+            outputs = {
+                name: stack.enter_context(closing(OutputFile(to))) for name, to in self.outputs.items()
+            }
+            try:
+                summary = self._write(job, outputs)
+            except BrokenPipeError:
+                if store is not None or len(outputs) > 1:
+                    raise CorralError(
+                        "the output pipe closed early, so no state or file was written"
+                    ) from None
+                raise
+            self._commit(outputs, None if self.dry_run else store, job.machine, summary["events"])
+        if self.dry_run:
+            from corral.outputs.dry_run import describe
+
+            after = dict(job.machine.engine.assignments())
+            lines = describe(job.adopted or before, after, cost_before, summary["cost"])
+            print(*lines, sep="\n", file=sys.stderr if "-" in self.outputs.values() else sys.stdout)
+            log.info("this was a dry run, so no state was written")
+        return job.machine, summary
+
+    def _write(self, job: Job, outputs: Mapping[str, OutputFile]) -> dict[str, Any]:
+        """Run the job, and write all the outputs without publishing them."""
+        streaming = self.outputs.get("events") == "-"
+        live = streaming and tuple(self.files.paths) == ("-",) and not sys.stdin.seekable()
+        with (
+            progress_bar("clustering", not (streaming and sys.stdout.isatty())) as progress,
+            self.io(self.files, outputs, progress, live) as io,
+        ):
+            tally = job.run(io)
+        summary = job.machine.engine.summary() | asdict(tally)
+        writers = dict(self.table_writers)
+        writers["summary"] = lambda file, _: write_json(file, summary)
+        for name, write in writers.items():
+            if name in outputs:
+                with outputs[name].writing() as file:
+                    write(file, job.machine)
+        for output in outputs.values():
+            output.finish()
+        return summary
+
+    def _commit(
+        self, outputs: Mapping[str, OutputFile], store: Store | None, machine: Machine, event_count: int
     ) -> None:
-        self._messages = self._duplicates = self._rejected = self._written = 0
-        self.quiet = False  # the engine that is fed is a scratch one, so only `write` gives events
-        self._events, self._dead_letters, self._progress, self._live = events, dead_letters, progress, live
-        self._encode = msgspec.json.Encoder().encode_lines
-        self._unwritten: list[Event] = []
+        if store is not None:
+            from corral.files.commit import commit
 
-    @property
-    def tally(self) -> Tally:
-        return Tally(self._messages, self._duplicates, self._rejected, self._written)
-
-    def feed(self, engine: Engine, source: Source) -> None:
-        for item in source.in_bulk():
-            if isinstance(item, MessageError):
-                self._reject(source, item)
-            elif isinstance(item, Struct):
-                try:
-                    if self._take(engine.apply(item)):
-                        self._report(source)
-                except MessageError as error:
-                    self._reject(source, error)
-            else:
-                self._feed_table(engine, source, item)
-        self._report(source)
-
-    def judge(self, engine: Engine, verdicts: Iterable[tuple[str, Verdict]]) -> None:
-        """Each comes with its place."""
-        for place, verdict in verdicts:
-            try:
-                self._take(engine.apply(verdict))
-            except MessageError as error:
-                self._set_aside(place, error, rejected_verdict_line(place, verdict, error))
-        self._write_unwritten()
-
-    def write(self, events: list[Event]) -> None:
-        self._written += len(events)
-        if self._events is not None:
-            self._events.write(self._encode(events))
-            if self._live:
-                self._events.flush()
-
-    def _feed_table(self, engine: Engine, source: Source, arrivals: "Arrivals") -> None:
-        table = GroupedPairs(arrivals.ids, arrivals.starts, arrivals.earlier, arrivals.scores)
-        rejected = arrivals.rejected
-        for vertex in range(len(arrivals.ids)):
-            try:
-                if rejected and vertex in rejected:
-                    raise rejected[vertex]
-                if self._take(engine.apply_row(table, vertex)):
-                    source.reached(arrivals, vertex)
-                    self._report(source)
-            except MessageError as error:
-                source.reached(arrivals, vertex)
-                self._reject(source, error)
-
-    def _take(self, events: list[Event] | None) -> bool:
-        """Whether it is time to write."""
-        self._messages += 1
-        if events is None:
-            self._duplicates += 1
-        else:
-            self._unwritten += events
-        return self._live or not self._messages % _MESSAGES_PER_WRITE
-
-    def _write_unwritten(self) -> None:
-        if not self.quiet:
-            self.write(self._unwritten)
-        self._unwritten = []
-
-    def _report(self, source: Source) -> None:
-        self._write_unwritten()
-        check_interrupts()
-        if self._progress is not None:
-            self._progress(self._messages, source.progress())
-
-    def _reject(self, source: Source, error: MessageError) -> None:
-        self._set_aside(source.place, error, dead_letter_line(source, error))
-
-    def _set_aside(self, place: str, error: MessageError, letter: bytes) -> None:
-        if self._dead_letters is None:
-            self._write_unwritten()
-            raise CorralError(
-                f"{place}: {error}. To set bad messages aside and go on, use --dead-letters FILE"
-            ) from None
-        self._dead_letters.write(letter)
-        self._messages += 1
-        self._rejected += 1
+            commit(outputs, store, machine, event_count)
+            return
+        ignore_interrupts()
+        for output in outputs.values():
+            output.publish()

@@ -5,14 +5,16 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from corral.core.errors import MessageError, SettingsError
+from corral.core.engine import Engine
+from corral.core.errors import SettingsError, python_wording
 from corral.core.event_types import Event
 from corral.core.messages import Verdict, VerdictKind, to_id, to_message
 from corral.core.objective import UNIT
-from corral.core.settings import MAX_REMOVED
-from corral.ingest.frames.keywords import COLUMNS, LIMITS, SETTINGS, in_keywords, reworded, sort_options
+from corral.core.settings import MAX_REMOVED, Settings
+from corral.ingest.frames.keywords import COLUMNS, LIMITS, SETTINGS, in_keywords, sort_options
 from corral.machine.explanation import PAIRS_DEFAULT, explain
 from corral.machine.job import Job
+from corral.machine.machine import Machine
 from corral.storage import saved
 from corral.storage.store import Store, open_store
 
@@ -40,7 +42,11 @@ class Clusterer:
         with in_keywords():
             chosen, self._limits, _ = sort_options(options, (*SETTINGS, *LIMITS))
             chosen |= {"algorithm": algorithm, "threshold": threshold, "resolution": resolution}
-            self._engine = Job(None, chosen).engine
+            self._machine = Machine.new(Settings(**chosen))
+
+    @property
+    def _engine(self) -> Engine:
+        return self._machine.engine
 
     def __repr__(self) -> str:
         settings, clustering = self._engine.settings, self._engine.clustering
@@ -79,26 +85,21 @@ class Clusterer:
         With `refresh` the frame is the whole truth, and what it lacks goes. `adopt` is your own table of ids
         and cluster ids, for a Clusterer that has had no vertex yet.
         """
+        from corral.frames.job_io import FrameIO
         from corral.ingest.frames.load import Load
         from corral.outputs import frame_progress  # these need Arrow, unlike the rest
 
         with in_keywords(), frame_progress.progress(progress) as show:
             options = sort_options(columns, COLUMNS)._replace(limits=self._limits)
-            engine, adopted = self._engine, None if adopt is None else dict[str, str | None]()
-            if adopt is not None and engine.seq + engine.graph.ids.count:
-                raise SettingsError("adopt is for a new Clusterer, and this one has had vertices")
-            kept, chosen = (engine, {}) if adopt is None else (None, engine.settings.stored())
-            job = Job(kept, chosen, refresh=refresh, adopted=adopted, max_removed=max_removed)
-            load = Load(pairs, records, options, show)
-            if adopt is not None:
-                job.adopted = load.adopted(adopt)
-                for verdict in engine.rules.verdicts:
-                    job.target.apply(Verdict(*verdict))
-            events = job.begin()
-            load.feed(job.target, events.extend if job.target is job.engine else None)
-            events += job.finish()
-            self._engine = job.engine
-            return events
+            if adopt is not None and not self._machine.is_new:
+                raise SettingsError(
+                    "adopt is for a new Clusterer, and this one has had vertices", setting="adopt"
+                )
+            job = Job(self._machine, {}, refresh=refresh, adopt=adopt is not None, max_removed=max_removed)
+            io = FrameIO(Load(pairs, records, options, show), show, adopt=adopt)
+            io.events = []
+            job.run(io)
+            return io.events
 
     def same(self, left: Id, right: Id) -> list[Event]:
         """The two share a cluster from now on, whatever the scores say."""
@@ -115,7 +116,10 @@ class Clusterer:
     def retune(self, **settings: Any) -> list[Event]:
         """Go on with another `threshold`, `resolution` or `one_per_source`. The events are the net change."""
         with in_keywords():
-            return Job(self._engine, sort_options(settings, SETTINGS).chosen, retune=True).begin()
+            self._machine.retune(
+                self._engine.settings.continued(sort_options(settings, SETTINGS).chosen, True)
+            )
+            return self._machine.events.take_dicts()
 
     def explain(self, id: Id, limit: int = PAIRS_DEFAULT) -> dict[str, Any] | None:
         """Why a vertex is where it is, as the lookup route has it; None for one that has not arrived.
@@ -148,10 +152,14 @@ class Clusterer:
         return self._engine.clustering.profit / UNIT
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Replace the state in a folder, which `corral cluster --state` can continue too."""
+        """Replace the state in a folder, which `corral cluster --state` can continue too.
+
+        This raises StateError, and leaves the folder as it is, if Ctrl-C has cut a change short.
+        """
+        self._machine.check_intact()
         store = _store(folder)
         with saved.exclusively(store):
-            saved.save(store, self._engine)
+            saved.save(store, self._machine)
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str], *, retune: bool = False, **options: Any) -> Self:
@@ -160,27 +168,25 @@ class Clusterer:
         With `retune` they may be those of the method `retune` too; call that instead to get its events.
         """
         found = saved.newest(_store(folder))
-        engine = next(found)[1].restore()
+        machine = next(found)[1].restore()
         if next(found, None):
             raise SettingsError(f"{folder} holds several shards, and a Clusterer is one")
         clusterer = cls.__new__(cls)
         with in_keywords():
             chosen, clusterer._limits, _ = sort_options(options, (*SETTINGS, *LIMITS))
-            Job(engine, chosen, retune=retune).begin()
-        clusterer._engine = engine
+            machine.retune(machine.engine.settings.continued(chosen, retune))
+        machine.events.clear()
+        clusterer._machine = machine
         return clusterer
 
     def _apply(self, op: str, id: Id, neighbors: Neighbors) -> list[Event]:
-        try:
-            message = to_message({"op": op, "id": id, "neighbors": neighbors}, self._limits)
-            return self._engine.apply(message) or []
-        except MessageError as error:
-            raise MessageError(reworded(str(error))) from None
+        with python_wording():
+            return self._machine.apply(to_message({"op": op, "id": id, "neighbors": neighbors}, self._limits))
 
     def _judge(self, left: Id, right: Id, said: VerdictKind) -> list[Event]:
         verdict = Verdict(to_id(left, "left", self._limits), to_id(right, "right", self._limits), said)
         with in_keywords():
-            return self._engine.apply(verdict) or []
+            return self._machine.apply(verdict)
 
 
 def _store(folder: str | os.PathLike[str]) -> Store:

@@ -4,8 +4,8 @@ import os
 from contextlib import ExitStack
 from typing import Any
 
-from corral.core.errors import MessageError
 from corral.core.settings import MAX_REMOVED
+from corral.frames.job_io import FrameIO
 from corral.frames.results import result_of
 from corral.ingest.frames.keywords import COLUMNS, FOR_MATCHERS, LIMITS, SETTINGS, in_keywords, sort_options
 from corral.ingest.frames.kinds import like
@@ -13,6 +13,7 @@ from corral.ingest.frames.load import Load
 from corral.machine.job import Job
 from corral.outputs import frame_progress
 from corral.storage import saved
+from corral.storage.interrupts import ignoring_ctrl_c
 from corral.storage.store import open_store
 
 
@@ -39,32 +40,24 @@ def resolve(
     """
     with in_keywords(), ExitStack() as stack:
         given = sort_options(options, (*SETTINGS, *LIMITS, *COLUMNS))
-        store = engine = None
+        store = machine = None
         if state is not None:
             store = open_store(os.fspath(state))
             stack.enter_context(saved.exclusively(store))
-            engine = saved.load_own(store)
+            machine = saved.load_own(store)
         job = Job(
-            engine,
-            given.chosen if engine else FOR_MATCHERS | given.chosen,
+            machine,
+            given.chosen if machine else FOR_MATCHERS | given.chosen,
             retune=retune,
             refresh=refresh,
-            adopted=None if adopt is None else {},
+            adopt=adopt is not None,
             max_removed=max_removed,
         )
-        load = Load(pairs, records, given, stack.enter_context(frame_progress.progress(progress)))
-        if adopt is not None:
-            job.adopted = load.adopted(adopt)
-        judged = [] if verdicts is None else load.verdicts(verdicts)
-        job.begin()
-        for place, verdict in judged:
-            try:
-                job.target.apply(verdict)
-            except MessageError as error:
-                raise MessageError(f"{place}: {error}") from None
-        load.feed(job.target)
-        job.finish()
-        result = like(pairs, *result_of(job.engine, load))
+        with frame_progress.progress(progress) as show:
+            load = Load(pairs, records, given, show)
+            job.run(FrameIO(load, show, verdicts, adopt))
+        result = like(pairs, *result_of(job.machine.engine, load))
         if store is not None:
-            saved.save(store, job.engine)
+            stack.enter_context(ignoring_ctrl_c())
+            saved.save(store, job.machine)
         return result

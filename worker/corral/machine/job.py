@@ -1,76 +1,158 @@
-"""One run outside the worker: which engine takes the input, and what comes before and after it."""
+"""One run outside the worker. The command, `resolve` and `Clusterer` all run their input through this."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from corral import algorithms
-from corral.core.engine import Engine
-from corral.core.errors import SettingsError
-from corral.core.event_types import Event
-from corral.core.messages import Message
-from corral.core.settings import MAX_REMOVED, RULED, Settings
+from corral.core.errors import MessageError, SettingsError, setting
+from corral.core.event_log import EventLog
+from corral.core.messages import Message, Verdict
+from corral.core.settings import MAX_REMOVED, RULED, Settings, use_a_ruled_algorithm
+from corral.core.tally import Tally
+from corral.machine.machine import Input, Listener, Machine, TableRow
+from corral.machine.verdict_history import PlacedVerdict, apply_history
+
+Adopted = Mapping[str, str | None]
+"""Each id's cluster in a user's table, or None if it has none yet."""
 
 
-class Job:
-    """Call `begin`, feed verdicts and then the input to `target`, and call `finish`; `engine` is the result.
+class JobIO:
+    """A door's side of a job. By default there is no input, events are dropped, and a rejection is raised.
 
-    Under a refresh or an adoption the target is a scratch engine, whose own events mean nothing. The saved
-    engine is then left as it was unless `finish` succeeds. `adopted` may be replaced until then.
+    The methods that give input get the machine that will take it, since how ids are spelled may depend on it.
+    """
+
+    interval = Listener.interval
+
+    def verdicts(self, machine: Machine) -> Iterable[PlacedVerdict]:
+        """Return the rows of the verdicts files, which are applied before the input."""
+        return ()
+
+    def inputs(self, machine: Machine) -> Iterable[Input]:
+        return ()
+
+    def adopted(self, machine: Machine) -> Adopted:
+        """Return the user's clusters. This is called after the input has been read."""
+        return {}
+
+    def write(self, events: EventLog) -> None:
+        """Take some events. The log is emptied afterwards."""
+
+    def progressed(self, messages: int, row: TableRow | None) -> None:
+        """Show progress. `row` is as in `Listener`."""
+
+    def rejected(self, error: MessageError, row: TableRow | None) -> None:
+        raise error
+
+    def rejected_verdict(self, place: str, verdict: Verdict, error: MessageError) -> None:
+        raise MessageError(f"{place}: {error}", setting=error.setting) from None
+
+
+class Job(Listener):
+    """Creating a job checks its settings and changes nothing. After `run`, `machine` holds the result.
+
+    Under a refresh or an adoption the input goes to a scratch machine, whose own events mean nothing. The
+    saved machine is then left as it was until all the input has been accepted.
     """
 
     def __init__(
         self,
-        saved: Engine | None,
+        saved: Machine | None,
         chosen: Mapping[str, Any],
         *,
         retune: bool = False,
         refresh: bool = False,
-        adopted: Mapping[str, str | None] | None = None,
+        adopt: bool = False,
         max_removed: float = MAX_REMOVED,
     ) -> None:
-        if saved is not None and adopted is not None:
-            raise SettingsError("--adopt starts new state, but this --state has some; choose an empty folder")
+        """`chosen` are the settings that the user gave. The others stay as they were saved."""
+        if saved is not None and adopt and not saved.is_new:
+            raise SettingsError(
+                f"{setting('adopt')} starts new state, but this {setting('state')} has some; "
+                "choose an empty folder",
+                setting="adopt",
+            )
         if not 0 <= max_removed <= 1:
-            raise SettingsError(f"--max-removed is {max_removed}; it is a share of the vertices, from 0 to 1")
-        self.engine = self.target = saved or Engine(Settings(**chosen), algorithms.create)
-        self.adopted, self._refresh, self._max_removed = adopted, refresh, max_removed
-        self._settings = settings = self.engine.settings.continued(chosen, retune)
-        if refresh or adopted is not None:
-            if settings.algorithm not in RULED:
-                flag = "--refresh" if refresh else "--adopt"
-                raise SettingsError(f"{settings.algorithm} cannot {flag}; use --algorithm greedy or repair")
-            from corral.machine import whole_graph  # which needs numpy, unlike a plain run
+            raise SettingsError(
+                f"{setting('max_removed')} is {max_removed}; it is a share of the vertices, from 0 to 1",
+                setting="max_removed",
+            )
+        self.machine = saved or Machine.new(Settings(**chosen))
+        self.machine.check_intact()
+        self.settings = self.machine.engine.settings.continued(chosen, retune)
+        if (refresh or adopt) and self.settings.algorithm not in RULED:
+            name = "refresh" if refresh else "adopt"
+            raise SettingsError(
+                f"{self.settings.algorithm} cannot {setting(name)}; {use_a_ruled_algorithm()}", setting=name
+            )
+        self.adopted: Adopted | None = None
+        self._refresh, self._adopt, self._max_removed = refresh, adopt, max_removed
+        self._io, self._events, self._rejected_verdicts = JobIO(), 0, 0
 
-            self.target = whole_graph.scratch_engine(self.engine, settings)
-            self.target.deleted = set()
+    def run(self, io: JobIO) -> Tally:
+        """Retune if need be, apply the verdicts and then the input, and end a refresh or an adoption."""
+        self._io, self.interval = io, io.interval
+        if self._refresh or self._adopt:
+            target = self._scratch_machine()
+        else:
+            target = self.machine
+            target.retune(self.settings)
+        before = target.messages, target.duplicates, target.rejected
+        apply_history(target, io.verdicts(target), self._reject_verdict)
+        self._write(target)
+        target.run(io.inputs(target), self)
+        after = target.messages, target.duplicates, target.rejected
+        messages, duplicates, rejected = (now - then for now, then in zip(after, before, strict=True))
+        if target is not self.machine:
+            self._take_over(target)
+            self._write(self.machine)
+        refused = self._rejected_verdicts
+        return Tally(messages + refused, duplicates, rejected + refused, self._events)
 
-    def begin(self) -> list[Event]:
-        """The events of a retune."""
-        engine = self.engine
-        if self.target is not engine:
-            return []
-        if engine.settings.tuning == self._settings.tuning and not engine.plan:
-            engine.reconfigure(self._settings)
-            return []
+    def rejected(self, error: MessageError, row: TableRow | None) -> None:
+        self._write(self.machine)  # the door may stop here, and what it has applied must not go unreported
+        self._io.rejected(error, row)
+
+    def progressed(self, machine: Machine, row: TableRow | None) -> None:
+        self._write(machine)
+        self._io.progressed(machine.messages, row)
+
+    def _reject_verdict(self, place: str, verdict: Verdict, error: MessageError) -> None:
+        self._write(self.machine)
+        self._io.rejected_verdict(place, verdict, error)
+        self._rejected_verdicts += 1
+
+    def _write(self, machine: Machine) -> None:
+        if machine is self.machine and machine.events.count:
+            self._events += machine.events.count
+            self._io.write(machine.events)
+        machine.events.clear()
+
+    def _scratch_machine(self) -> Machine:
+        from corral.machine import whole_graph  # which needs numpy, unlike a plain run
+
+        scratch = Machine.new(whole_graph.scratch_settings(self.settings))
+        scratch.deleted = set()
+        for name, part in self.machine.parts.items():
+            part.seed(scratch.parts[name])
+        return scratch
+
+    def _take_over(self, scratch: Machine) -> None:
         from corral.machine import whole_graph
 
-        events = whole_graph.complete(engine)  # one that a worker's snapshot caught under way
-        whole_graph.retune(engine, self._settings)
-        return events + whole_graph.complete(engine)
-
-    def finish(self) -> list[Event]:
-        """The events of a refresh or an adoption."""
-        engine, target = self.engine, self.target
-        if target is engine:
-            return []
-        from corral.machine import whole_graph
-
+        machine, engine = self.machine, self.machine.engine
+        if self._adopt:
+            self.adopted = self._io.adopted(scratch)
+            for name in () if self._refresh else self.adopted:
+                if name not in (scratch.deleted or ()):
+                    scratch.apply(Message(name, {}))
+        if self._refresh:
+            before = self.adopted.items() if self.adopted is not None else engine.assignments()
+            names = [name for name, cluster in before if cluster]
+            whole_graph.check_removals(names, scratch.engine, self._max_removed)
+        machine.begin_change()
         if self.adopted is not None:
             whole_graph.adopt(engine, self.adopted)
-            for name in () if self._refresh else self.adopted:
-                if name not in (target.deleted or ()):
-                    target.apply(Message(name, {}))
-        most = self._max_removed if self._refresh else 1
-        return whole_graph.replace_graph(
-            engine, target, self._settings, most, improve=self.adopted is not None
-        )
+        whole_graph.replace_graph(engine, scratch.engine, self.settings, improve=self._adopt)
+        for name, part in machine.parts.items():
+            part.replace(scratch.parts[name])
+        machine.busy = False

@@ -11,42 +11,40 @@ pieces are whole blocks, so that their events together are the net change whoeve
 """
 
 import dataclasses
+import math
 from collections.abc import Mapping
 
 import msgspec
 import numpy as np
 
-from corral import algorithms
 from corral.algorithms.greedy import Greedy
 from corral.core.columns import Ints
 from corral.core.engine import Engine
-from corral.core.errors import CorralError, StateError, excerpt
-from corral.core.event_types import Event
+from corral.core.errors import CorralError, StateError, excerpt, in_python, setting
 from corral.core.held import HeldPairs
 from corral.core.marks import NOWHERE
 from corral.core.settings import Settings
 from corral.core.verdict_graph import VerdictGraph
+from corral.machine.engines import new_engine
 from corral.offline.problem import Integers, connected
 
 _PIECE_VERTICES = 10_000
 _decode_piece = msgspec.msgpack.Decoder(list[list[int]]).decode
 
 
-def scratch_engine(engine: Engine, settings: Settings) -> Engine:
-    """An empty engine with another's verdicts."""
-    fresh = Engine(dataclasses.replace(settings, algorithm="repair"), algorithms.create)
-    for verdict in engine.rules.verdicts:
-        fresh.rules.judge(*verdict)
-    return fresh
+def scratch_settings(settings: Settings) -> Settings:
+    """Return the settings under which a graph is clustered afresh."""
+    return dataclasses.replace(settings, algorithm="repair")
 
 
 def retune(engine: Engine, settings: Settings) -> bool:
-    """Go on under these settings. True if they are a retune, which leaves a plan for `advance`."""
+    """Go on under these settings. Return True if they are a retune, which leaves a plan for `advance`."""
     differs = settings.tuning != engine.settings.tuning
     engine.reconfigure(settings)
     if not differs:
         return False
-    fresh, graph, clustering = scratch_engine(engine, settings), engine.graph, engine.clustering
+    fresh, graph, clustering = new_engine(scratch_settings(settings)), engine.graph, engine.clustering
+    fresh.rules.copy_verdicts(engine.rules)
     order, slots = graph.in_order(), Ints()
     slots.extend_to(len(graph.born))
     for vertex in memoryview(order):
@@ -60,7 +58,7 @@ def retune(engine: Engine, settings: Settings) -> bool:
     return True
 
 
-def advance(engine: Engine) -> list[Event]:
+def advance(engine: Engine) -> None:
     """Carry out the next piece of the plan."""
     clustering = engine.clustering
     try:
@@ -75,11 +73,7 @@ def advance(engine: Engine) -> list[Event]:
         target = clustering.fresh()
         for vertex in members:
             clustering.move(vertex, target)
-    return engine.events.settle("")
-
-
-def complete(engine: Engine) -> list[Event]:
-    return [event for _ in range(len(engine.plan)) for event in advance(engine)]
+    engine.events.settle("")
 
 
 def adopt(engine: Engine, clusters: Mapping[str, str | None]) -> None:
@@ -99,13 +93,24 @@ def adopt(engine: Engine, clusters: Mapping[str, str | None]) -> None:
     clustering.clusters_born = born
 
 
-def replace_graph(
-    engine: Engine, fresh: Engine, settings: Settings, max_removed: float, improve: bool
-) -> list[Event]:
-    """Give an engine the graph and the verdicts of one from `scratch_engine`.
+def check_removals(names: list[str], fresh: Engine, max_removed: float) -> None:
+    """Refuse a refresh that would remove more than this share of these vertices."""
+    gone = [name for name in names if name not in fresh.graph.ids]
+    if len(gone) > max_removed * len(names):
+        share = len(gone) / len(names)
+        raise CorralError(
+            f"the input lacks {len(gone):,} of the {len(names):,} saved vertices ({share:.1%}), such as "
+            f"{excerpt(gone[0])}, and a refresh would remove them; if records with no pair are missing, "
+            f"list them with {setting('records' if in_python() else 'vertices')}, and if this is meant, "
+            f"allow it with {setting('max_removed', math.ceil(100 * share) / 100)}",
+            setting="max_removed",
+        )
+
+
+def replace_graph(engine: Engine, fresh: Engine, settings: Settings, improve: bool) -> None:
+    """Give an engine the graph and the verdicts of a scratch engine.
 
     The clustering is improved if those or the settings differ from the present ones, or if `improve` is set.
-    A refusal changes nothing.
     """
     graph, editor, rules, theirs = engine.graph, engine.editor, engine.rules, fresh.graph
     their_order, slots = theirs.in_order(), Ints()
@@ -114,24 +119,16 @@ def replace_graph(
     slots.view()[their_order] = [graph.ids.find(name) + 1 for name in names]
     order = graph.in_order()
     gone = order[~np.isin(order, slots.view() - 1)].tolist()
-    if len(gone) > max_removed * len(order):
-        share = len(gone) / len(order)
-        raise CorralError(
-            f"the input lacks {len(gone):,} of the {len(order):,} saved vertices ({share:.1%}), such as "
-            f"{excerpt(graph.ids.name(gone[0]))}, and a refresh would remove them; if records with no pair "
-            "are missing, list them with --vertices, and if this is meant, allow it with "
-            f"--max-removed {np.ceil(100 * share) / 100:g}"
-        )
 
     improve |= bool(gone) or list(rules.verdicts) != list(fresh.rules.verdicts)
     improve |= settings.tuning != engine.settings.tuning
     engine.reconfigure(settings)
-    rules.verdicts, graph.held, events = VerdictGraph(), HeldPairs(), []
+    rules.verdicts, graph.held = VerdictGraph(), HeldPairs()
     rules.reset(())
     for vertex in gone:
         editor.begin(name := graph.ids.name(vertex))
         editor.remove(engine.clock)
-        events.append(engine.events.removed(name, editor.change.former, ""))
+        engine.events.removed(name, editor.change.former, "")
     for name, vertex in zip(names, memoryview(their_order), strict=True):
         editor.begin(name)
         editor.list_copy(theirs, vertex, slots)
@@ -147,7 +144,7 @@ def replace_graph(
     rules.reset(engine.settings.one_per_source)
     if improve:
         _improve(engine, slots.view()[their_order] - 1, fresh, their_order)
-    return events + engine.events.settle("")
+    engine.events.settle("")
 
 
 def _improve(engine: Engine, vertices: Integers, fresh: Engine, twins: Integers) -> None:

@@ -16,11 +16,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from corral import algorithms
 from corral.core.edits import GroupedPairs
 from corral.core.engine import Engine
 from corral.core.objective import UNIT
 from corral.core.settings import Settings
+from corral.machine.engines import new_engine
 from corral.review.patch import Integers, Patch
 
 Numbers = NDArray[Any]
@@ -123,12 +123,12 @@ def _parts(settings: Settings, size: int, near: Integers, far: Integers, scores:
     if size <= 2:
         return np.arange(size)
     resolution = settings.resolution + (1 - settings.resolution) * _STRICTER
-    strict = Engine(Settings("greedy", settings.threshold, min(resolution, 0.999999)), algorithms.create)
+    strict = new_engine(Settings("greedy", settings.threshold, min(resolution, 0.999999)))
     earlier = far < near
     starts = np.searchsorted(near[earlier], np.arange(size + 1))
     table = GroupedPairs([*map(str, range(size))], starts, far[earlier].astype(np.int32), scores[earlier])
     for member in range(size):
-        strict.apply_row(table, member)
+        strict.take_row(table, member)
     return np.unique(strict.clustering.labels.view(), return_inverse=True)[1]
 
 

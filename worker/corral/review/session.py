@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corral.core.engine import Engine
 from corral.core.errors import CorralError, MessageError, SettingsError, excerpt
 from corral.core.event_types import Decision
 from corral.core.marks import NOWHERE
 from corral.core.messages import Verdict, VerdictKind
 from corral.core.recount import numbers_of, pair_arrays
 from corral.core.settings import RULED
+from corral.machine.machine import Machine
+from corral.machine.verdict_history import apply_history
 from corral.review.ledgers import Ledger
 from corral.review.questions import Question, left_behind
 from corral.review.queue import Queue
@@ -43,17 +44,19 @@ class Step(NamedTuple):
 
 class Session:
     def __init__(
-        self, engine: Engine, ledger: Ledger | None = None, given: Iterable[tuple[str, Verdict]] = ()
+        self, machine: Machine, ledger: Ledger | None = None, given: Iterable[tuple[str, Verdict]] = ()
     ) -> None:
         """`given` are the verdicts so far, each with its place. Without a ledger, it takes no more."""
-        self.engine, self.ledger = engine, ledger
+        engine = self.engine = machine.engine
+        self.machine, self.ledger = machine, ledger
         self.history: list[Step] = []
         if ledger and engine.settings.algorithm not in RULED:
             raise SettingsError(
                 f"this state was built with {engine.settings.algorithm}, which takes no verdicts; "
                 "leave out --verdicts and --topic to look at it"
             )
-        self._catch_up(given)
+        apply_history(machine, given, lambda place, _, error: log.warning("%s is left out: %s", place, error))
+        machine.events.clear()
         pairs = pair_arrays(engine.graph)
         bins = np.minimum(pairs.billionths // (10**9 // SCORE_BINS), SCORE_BINS - 1)
         self.score_counts: list[int] = np.bincount(bins, minlength=SCORE_BINS).tolist()
@@ -120,21 +123,6 @@ class Session:
             )
         return self.ledger
 
-    def _catch_up(self, given: Iterable[tuple[str, Verdict]]) -> None:
-        """Only the last on each pair counts, since the state may have taken any of them already."""
-        last: dict[frozenset[str], tuple[str, Verdict]] = {}
-        for place, verdict in given:
-            last.pop(pair := frozenset((verdict.left, verdict.right)), None)
-            last[pair] = place, verdict
-        for _, verdict in last.values():
-            if self.engine.rules.verdicts.said(verdict.left, verdict.right) not in ("none", verdict.verdict):
-                self.engine.apply(Verdict(verdict.left, verdict.right, "none"))
-        for place, verdict in last.values():
-            try:
-                self.engine.apply(verdict)
-            except MessageError as error:
-                log.warning("%s is left out: %s", place, error)
-
     def _apply(
         self, verdicts: Sequence[Verdict], decisions: Sequence[Decision] | None = None
     ) -> list[Decision]:
@@ -143,7 +131,7 @@ class Session:
         labels, numbers = clustering.labels.view().copy(), numbers_of(clustering)
         for verdict in verdicts:
             if decisions is None:
-                engine.apply(verdict)
+                self.machine.apply(verdict)
             else:
                 engine.replay(verdict, decisions if verdict is verdicts[-1] else ())
         moved, now = np.flatnonzero(numbers != numbers_of(clustering)), clustering.labels.view()

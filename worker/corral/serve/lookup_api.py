@@ -100,8 +100,8 @@ class _Lookups:
         try:
             if not gates:
                 raise Unavailable("this worker owns no shard at present")
-            with gates[shard].reading() as engine:
-                yield engine
+            with gates[shard].reading() as machine:
+                yield machine.engine
         except Unavailable as error:
             raise falcon.HTTPServiceUnavailable(description=str(error), retry_after=1) from None
 

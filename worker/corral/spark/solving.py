@@ -12,7 +12,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from corral import algorithms
 from corral.algorithms.repair import Repair
 from corral.core.edits import GroupedPairs
 from corral.core.engine import Engine
@@ -20,6 +19,7 @@ from corral.core.errors import CorralError, MessageError, excerpt
 from corral.core.messages import Verdict
 from corral.core.settings import Settings
 from corral.ingest.files.batch import Array
+from corral.machine.engines import new_engine
 from corral.offline.local_search import LocalSearch
 from corral.offline.problem import Integers, Problem, by_earliest, connected
 from corral.offline.solver import Solution
@@ -65,13 +65,13 @@ def solve(rows: Any, settings: Settings) -> Any:
         engine = _engine(settings, int(starts[end] - starts[root] + sizes[root]), verdicts.get(root, []))
         present = np.flatnonzero(arrived[root:end])
         for vertex in present.tolist():
-            engine.apply_row(table, vertex)
+            engine.take_row(table, vertex)
         firsts[root + present] = root + present[by_earliest(_labels(engine))]
     return pa.table({"vertex": ids, "first": ids.take(firsts)}).filter(arrived)
 
 
 def _engine(settings: Settings, size: int, verdicts: list[Verdict]) -> Engine:
-    engine = Engine(settings, algorithms.create)
+    engine = new_engine(settings)
     if isinstance(repair := engine.algorithm, Repair):
         repair.bank_steps = min(repair.bank_steps, _BANK_STEPS_PER_PAIR * size)
         repair.restore({"bank": repair.bank_steps})

@@ -1,31 +1,34 @@
-"""State outside the worker: for `Clusterer`, `corral cluster` and the commands that only read."""
+"""State outside the worker: for `corral cluster`, the Python API and the commands that only read."""
 
+import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from corral.core.engine import Engine
 from corral.core.errors import StateError
+from corral.machine.machine import Machine
 from corral.storage import snapshot
 from corral.storage.snapshot import Snapshot
 from corral.storage.store import FolderStore, SnapshotKey, Store
 
+log = logging.getLogger(__name__)
+
 
 def newest(store: Store, shard: int | None = None) -> Iterator[tuple[SnapshotKey, Snapshot]]:
-    """The newest snapshot of each shard, or of one.
+    """Yield the newest snapshot of each shard, or of one.
 
     A damaged one is an error: with no journal to catch up from, an older one would silently lose messages.
     """
-    latest = {entry.shard: entry for entry in reversed(store.entries(shard))}
+    latest = {key.shard: key for key in reversed(store.entries(shard))}
     if not latest:
         of_shard = "" if shard is None else f" of shard {shard}"
         raise StateError(f"{store.location} holds no snapshot{of_shard}")
-    for entry in latest.values():
-        yield entry, snapshot.parse(store.read(entry), store.describe(entry))
+    for key in latest.values():
+        yield key, snapshot.parse(store.read(key), store.describe(key))
 
 
-def load_own(store: Store) -> Engine | None:
-    """The state to go on from, if there is any. A worker's is refused: only its journal may continue it."""
+def load_own(store: Store) -> Machine | None:
+    """Return the state to go on from, if there is any. Only a worker may continue a worker's state."""
     if not store.entries():
         return None
     _, found = next(newest(store))
@@ -37,23 +40,38 @@ def load_own(store: Store) -> Engine | None:
     return found.restore()
 
 
-def save(store: Store, engine: Engine) -> None:
+def save_count(store: Store) -> int:
+    """Return how often state has been saved here. The newest snapshot has that number."""
+    return max((key.number for key in store.entries()), default=0)
+
+
+def save(store: Store, machine: Machine) -> None:
     """Replace what the store holds, so that a deleted id is in no older snapshot either."""
     older = store.entries()
-    if older:
-        _, found = next(newest(store))
-        if found.header["origin"]:
-            raise StateError(f"{store.location} holds a worker's snapshots; choose another folder")
-        del found
-    number = max((entry.number for entry in older), default=0) + 1
-    store.write(SnapshotKey(engine.shard, number), snapshot.capture(engine))
-    for entry in older:
-        store.delete(entry)
+    if older and next(newest(store))[1].header["origin"]:
+        raise StateError(f"{store.location} holds a worker's snapshots; choose another folder")
+    key = SnapshotKey(machine.engine.shard, save_count(store) + 1)
+    try:
+        store.write(key, snapshot.capture(machine))
+    except OSError as error:
+        raise SaveError(
+            f"cannot save the state as {store.describe(key)}: {error.strerror or error}; "
+            "the state is as it was before"
+        ) from None
+    for key in older:
+        try:
+            store.delete(key)
+        except OSError as error:  # the new state is in force, so the run has not failed
+            log.warning("cannot delete the old snapshot %s, which may hold erased ids: %s", key.name, error)
+
+
+class SaveError(StateError, OSError):
+    """The state could not be written. Callers may catch it as either kind of error."""
 
 
 @contextmanager
 def exclusively(store: Store) -> Iterator[None]:
-    """Keep a second run off a folder: both would start from the same state, and one's work would be lost."""
+    """Keep a second run off a folder. Both would start from the same state, and one's work would be lost."""
     if not isinstance(store, FolderStore) or os.name != "posix":
         yield
         return

@@ -1,96 +1,138 @@
 """One transaction's worth of work: input records applied in memory, and the records that they lead to."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import repeat
 from operator import itemgetter
+from typing import NamedTuple
 
 import msgspec
 from kafka.partitioner.default import murmur2
 
-from corral.core.engine import Engine
 from corral.core.errors import MessageError
-from corral.core.event_types import Event
-from corral.core.messages import AnyMessage
-from corral.storage.journal import JournalEntry
-from corral.stream.broker import Headers, Outgoing, Record, Writer
-from corral.stream.intake import Decode
-from corral.stream.topics import Layout
+from corral.core.messages import Message, Verdict
+from corral.machine.changes import JournaledMachine
+from corral.machine.machine import Input, Listener, TableRow
+from corral.stream.broker import Headers, Outgoing, Record
+from corral.stream.context import ShardContext
+from corral.stream.intake import Intake
 
-_ENCODERS = {"json": msgspec.json.Encoder().encode, "msgpack": msgspec.msgpack.Encoder().encode}
 _MOST_REASON_BYTES = 1000
 
 
-class Batch:
-    def __init__(self, layout: Layout, engine: Engine) -> None:
-        self._layout, self._engine = layout, engine
-        self.entry = JournalEntry({}, 0, "")
-        self._accepted: list[AnyMessage] = []
-        self._made: list[list[Event]] = []  # by each of those
-        self.events: list[Event] = []
-        self.rejected: list[tuple[Record, str, str]] = []  # with the reason and the topic
+class Send(NamedTuple):
+    """The arguments of one call of `Writer.send`."""
+
+    topic: str
+    partition: int
+    records: list[Outgoing]
+    headers: Headers | None = None
+
+
+class Batch(Listener):
+    def __init__(self, context: ShardContext, state: JournaledMachine) -> None:
+        state.begin_batch()
+        self._layout, self._now, self._machine = context.layout, context.pace.now, state.machine
+        self.deadline = self._now() + context.pace.batch_s
+        self.events = state.machine.events
+        self.dead_letters: list[tuple[Record, str, str]] = []  # with the reason and the topic
         self.timestamps_ms: list[int] = []  # one for each record
         self.bytes = 0
-        self.reassigned: list[str] = []  # beyond the vertices that events list
-        engine.events.relabelled = self.reassigned if layout.config.assignments_topic else None
+        self.reassigned: list[str] = []  # vertices to send to the assignments topic, besides those in events
+        self._accepted_before = self._accepted()
+        self._records: list[Record] = []  # those that are being applied, of which `_taken` have been drawn
+        self._taken, self._topic = 0, ""
+        relabelled = self.reassigned if context.config.assignments_topic else None
+        state.machine.engine.events.relabelled = relabelled
 
-    def apply(self, records: list[Record], decode: Decode, topic: str) -> None:
-        apply = self._engine.apply
-        for record in records:
-            try:
-                if (events := apply(message := decode(record[1], record[0]))) is not None:
-                    self._accepted.append(message)
-                    self._made.append(events)
-                    self.events += events
-            except MessageError as error:
-                self.rejected.append((record, str(error), topic))
+    def apply(
+        self, records: list[Record], intake: Intake, topic: str, reread_until: Mapping[int, int]
+    ) -> list[Record]:
+        """Apply records until the batch's time is up, and return those. The rest go back to `intake`."""
+        self._records, self._taken, self._topic = records, 0, topic
+        self._machine.run(self._commands(intake, reread_until), self)
+        intake.put_back(records[self._taken :])
+        records = records[: self._taken]
         self.timestamps_ms += map(itemgetter(4), records)
         self.bytes += sum(map(len, filter(None, map(itemgetter(1), records))))
+        return records
 
-    def advance(self, events: list[Event]) -> None:
-        """The batch is a piece of a retune."""
-        self.entry.advances, self._made, self.events = True, [events], events
+    def rejected(self, error: MessageError, row: TableRow | None) -> None:
+        self.dead_letters.append((self._records[self._taken - 1], str(error), self._topic))
 
     def outcomes(self) -> Counter[str]:
-        accepted, rejected = len(self._accepted), len(self.rejected)
+        accepted, rejected = self._accepted() - self._accepted_before, len(self.dead_letters)
         return Counter(
             accepted=accepted, rejected=rejected, duplicate=len(self.timestamps_ms) - accepted - rejected
         )
 
-    def finish(self, positions: dict[int, int]) -> JournalEntry:
-        self.entry.positions = positions
-        self.entry.record(self._accepted, self._made)
-        return self.entry
+    def sends(self) -> list[Send]:
+        """Return all that the batch publishes, apart from its journal entry. The events come first."""
+        layout, shard = self._layout, self._machine.engine.shard
+        config, topics = layout.config, layout.topics
+        if config.output_format == "json":
+            values: Iterable[bytes] = self.events.json_lines().splitlines()
+        else:
+            values = map(msgspec.msgpack.Encoder().encode, self.events.dicts())
+        sends = [
+            Send(config.events, layout.events_partition(shard), list(zip(repeat(b"%d" % shard), values)))
+        ]
+        for record, reason, topic in self.dead_letters:
+            letter, headers = _dead_letter(record, reason, topic, layout.record_bytes[config.dead_letters])
+            partition = record[2] % topics[config.dead_letters].partitions
+            sends.append(Send(config.dead_letters, partition, [letter], headers))
+        if table := config.assignments_topic:
+            placed = by_key(self._assignments(), topics[table].partitions)
+            sends += [Send(table, partition, records) for partition, records in placed.items()]
+        return sends
 
-    def send(self, writer: Writer) -> None:
-        """Everything but the journal entry."""
-        config, topics, shard = self._layout.config, self._layout.topics, self._engine.shard
-        values = map(_ENCODERS[config.output_format], self.events)
-        writer.send(config.events, self._layout.events_partition(shard), zip(repeat(b"%d" % shard), values))
-        for record, reason, topic in self.rejected:
-            letter, headers = _dead_letter(
-                record, reason, topic, self._layout.record_bytes[config.dead_letters]
-            )
-            writer.send(
-                config.dead_letters, record[2] % topics[config.dead_letters].partitions, [letter], headers
-            )
-        if config.assignments_topic:
-            for partition, records in by_key(
-                self._assignments(), topics[config.assignments_topic].partitions
-            ).items():
-                writer.send(config.assignments_topic, partition, records)
+    def _accepted(self) -> int:
+        return self._machine.messages - self._machine.duplicates - self._machine.rejected
+
+    def _commands(self, intake: Intake, reread_until: Mapping[int, int]) -> Iterator[Input]:
+        """Decode the records, for as long as there is time.
+
+        Input that the `--start-from` state has already taken must not undo the verdicts that came after it.
+        So its verdicts are passed over, and its deletes leave verdicts alone.
+        """
+        decode, now, deadline = intake.decode, self._now, self.deadline
+        for key, value, partition, offset, _ in self._records:
+            self._taken += 1
+            try:
+                command = decode(value, key)
+            except MessageError as error:
+                yield error
+            else:
+                if not reread_until or offset >= reread_until.get(partition, 0):
+                    yield command
+                elif isinstance(command, Message) and command.op == "delete":
+                    yield Message(command.id, {}, "remove")
+                elif not isinstance(command, Verdict):
+                    yield command
+            if now() >= deadline:
+                return
 
     def _assignments(self) -> Iterator[Outgoing]:
-        """Where each vertex that the batch touched is at its end."""
-        prefix = "" if self._layout.config.graph_per == "topic" else f"{self._engine.shard}:"
-        listed = [vertex for event in self.events for vertex in event["vertices"]]
-        for vertex in dict.fromkeys(listed + self.reassigned):
-            cluster = self._engine.cluster_of(vertex)
+        """Yield the cluster of each vertex that the batch touched, as of the batch's end."""
+        engine = self._machine.engine
+        prefix = "" if self._layout.config.graph_per == "topic" else f"{engine.shard}:"
+        for vertex in dict.fromkeys(self.events.vertices + self.reassigned):
+            cluster = engine.cluster_of(vertex)
             yield f"{prefix}{vertex}".encode(), None if cluster is None else cluster.encode()
 
 
+def slice_of(sends: list[Send], start: int, stop: int) -> list[Send]:
+    """Return the records from `start` up to `stop`, counted through all the sends."""
+    found = []
+    for send in sends:
+        if records := send.records[max(start, 0) : max(stop, 0)]:
+            found.append(send._replace(records=records))
+        start, stop = start - len(send.records), stop - len(send.records)
+    return found
+
+
 def partition_of(key: bytes, partitions: int) -> int:
-    """As Java's default partitioner has it."""
+    """Return the partition that Java's default partitioner would choose."""
     return 0 if partitions == 1 else int(murmur2(key) & 0x7FFFFFFF) % partitions
 
 

@@ -151,7 +151,7 @@ class Checkup:
         """What a worker needs on each topic."""
         config = self._config
         needed = {name: ["Write"] for name in topics.own_topics(config, 1)}
-        needed[config.journal] += ["Read", *["Delete"] * config.trim_journal]
+        needed[config.journal] += ["Read", *["Delete"] * config.trims]
         return needed | {name: ["Read"] for name in (config.input_topic, config.verdicts_topic) if name}
 
     def _topic_operations(self, name: str) -> list[str] | None:

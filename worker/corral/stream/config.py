@@ -37,6 +37,7 @@ class WorkerConfig:
     snapshot_interval: float = 300
     keep_snapshots: int = 3
     trim_journal: bool = False
+    erase_within: float | None = None  # in seconds
     session_timeout: float = 15
     member_id: str | None = None
     exit_when_caught_up: bool = False
@@ -75,11 +76,9 @@ class WorkerConfig:
     def owners(self) -> str:
         return f"{self.app_id}.owners"
 
-    def check_store(self, shared: bool) -> None:
-        if self.trim_journal and not shared:
-            raise SettingsError(
-                "--trim-journal needs --state s3://...: a lost folder would take the state with it"
-            )
+    @property
+    def trims(self) -> bool:
+        return self.trim_journal or self.erase_within is not None
 
     def transactional_id(self, shard: int) -> str:
         return f"{self.app_id}.shard-{shard}"

@@ -66,6 +66,10 @@ class ShardContext:
     def journal_offset(self, end: End) -> int:
         return self.broker.offsets(self.config.journal, [self.shard], end)[self.shard]
 
+    def events_offset(self, end: End) -> int:
+        partition = self.layout.events_partition(self.shard)
+        return self.broker.offsets(self.config.events, [partition], end)[partition]
+
     def doubt(self, shortfall: str) -> None:
         """A leader that has been replaced, and is cut off from the news, gives an old end for its log. So
         this raises, for another try, until the shortfall has lasted."""

@@ -1,10 +1,10 @@
-"""Lets other threads read a shard's engine between batches, when it holds committed state only."""
+"""Lets other threads read a shard's machine between batches, when it holds committed state only."""
 
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from corral.core.engine import Engine
+from corral.machine.machine import Machine
 
 
 class Unavailable(Exception):
@@ -18,14 +18,14 @@ class Gate:
     def __init__(self, shard: int) -> None:
         self._shard = shard
         self._changed = threading.Condition()
-        self._engine: Engine | None = None
+        self._machine: Machine | None = None
         self._writing = False
         self._turn = 0
         self._waiting = 0
         self._inside = 0
 
     @contextmanager
-    def reading(self, timeout_s: float = 10) -> Iterator[Engine]:
+    def reading(self, timeout_s: float = 10) -> Iterator[Machine]:
         with self._changed:
             if self._writing:
                 turn = self._turn
@@ -35,33 +35,33 @@ class Gate:
                     raise Unavailable(f"shard {self._shard} is waiting for a commit")
             else:
                 self._inside += 1
-            engine = self._engine
+            machine = self._machine
         try:
-            if engine is None:
+            if machine is None:
                 raise Unavailable(f"shard {self._shard} is being restored")
-            yield engine
+            yield machine
         finally:
             with self._changed:
                 self._inside -= 1
                 self._changed.notify_all()
 
     @contextmanager
-    def writing(self, engine: Engine | None) -> Iterator[None]:
-        """Readers get `engine` once the block has ended well; after a failure they get none."""
+    def writing(self, machine: Machine | None) -> Iterator[None]:
+        """Readers get `machine` once the block has ended well; after a failure they get none."""
         with self._changed:
             self._writing = True
             self._changed.wait_for(lambda: not self._inside)
         committed = None
         try:
             yield
-            committed = engine
+            committed = machine
         finally:
             with self._changed:
-                self._writing, self._engine = False, committed
+                self._writing, self._machine = False, committed
                 self._turn += 1
                 self._inside, self._waiting = self._waiting, 0
                 self._changed.notify_all()
 
-    def show(self, engine: Engine | None) -> None:
-        with self.writing(engine):
+    def show(self, machine: Machine | None) -> None:
+        with self.writing(machine):
             pass

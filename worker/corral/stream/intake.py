@@ -20,15 +20,16 @@ class Intake:
             Decoder(config.limits, config.pair_flags, config.registry, verdicts),
         )
         self._decoded: dict[tuple[bytes | None, bytes | None], AnyMessage | str] = {}
-        self.held: list[Record] = []  # polled, and not yet decoded
+        self.held: list[Record] = []  # polled, and not yet applied
         self.decode: Decode = self._recall if config.registry else self._decoder.decode
 
     def take(self, poll: Callable[[], list[Record]]) -> list[Record]:
         """The next records, up to the first that must wait. `decode` serves them until the next call."""
         context = self._context
         if not context.config.registry:
-            return poll()
-        if self.held:
+            records, self.held = self.held, []
+            return records or poll()
+        if self.held and context.status.held_by:
             context.pause(context.pace.retry_s)
         records, self.held, self._decoded = self.held or poll(), [], {}
         for at, (key, value, *_) in enumerate(records):
@@ -45,6 +46,10 @@ class Intake:
             context.log.info("the schema registry answers again")
             context.status.held_by = None
         return records
+
+    def put_back(self, records: list[Record]) -> None:
+        """Keep the last of the records that `take` returned, since a batch had no time for them."""
+        self.held = records + self.held
 
     def positions(self, polled: dict[int, int]) -> dict[int, int]:
         """The reader's, but for the records that are held."""

@@ -6,18 +6,27 @@ from typing import Any
 
 import msgspec
 
-from corral.core.engine import Engine
 from corral.core.errors import SettingsError, StateError
 from corral.core.settings import TUNING, Settings
+from corral.machine.changes import JournaledMachine
+from corral.machine.machine import Machine
 from corral.storage import journal, snapshot
-from corral.storage.journal import Assembler, DamagedJournal, Identity, JournalEntry, VerdictsPosition
-from corral.storage.snapshot import Snapshot
+from corral.storage.journal import (
+    CheckpointAssembler,
+    DamagedJournal,
+    EntryAssembler,
+    Identity,
+    JournalEntry,
+    JournalRecord,
+    VerdictsPosition,
+)
+from corral.storage.snapshot import DamagedSnapshot, Snapshot
 from corral.stream.broker import Record, same_topic
 from corral.stream.topics import START_AGAIN, Layout, recreated
 
 
 def own_origin(layout: Layout, found: Snapshot, name: str) -> dict[str, Any]:
-    """A snapshot's place in the journal, provided that it belongs to this one."""
+    """Return a snapshot's place in the journal, provided that it belongs to this journal."""
     config, origin = layout.config, found.header["origin"]
     if not origin or origin["app_id"] != config.app_id:
         owner = f"another application, {origin['app_id']!r}" if origin else "`corral cluster`"
@@ -27,26 +36,42 @@ def own_origin(layout: Layout, found: Snapshot, name: str) -> dict[str, Any]:
     return dict(origin)
 
 
+def bookmarks_in(origin: dict[str, Any]) -> dict[int, tuple[int, int]]:
+    return {partition: (offset, checksum) for partition, offset, checksum in origin.get("bookmarks", ())}
+
+
+def verdicts_position_in(origin: dict[str, Any]) -> VerdictsPosition | None:
+    read = origin.get("verdicts_read")
+    return VerdictsPosition(read[0], read[1], dict(read[2])) if read else None
+
+
 class Replica:
-    """Empty until it has taken a snapshot or an entry."""
+    """It has no state until it has taken a snapshot, a checkpoint or the journal's first entry."""
 
     def __init__(self, layout: Layout, shard: int) -> None:
         self.layout, self.shard = layout, shard
-        self.engine: Engine | None = None
-        self.committed = True  # False while, and for good if ever, memory differs from the journal
+        self.state: JournaledMachine | None = None
+        self.committed = True  # False while memory differs from the journal, and for good after a failure
         self.batches = 0
         self.offset = 0  # in the journal, after the last batch
         self.positions: dict[int, int] = {}
+        self.reread_until: dict[int, int] = {}  # the input before this is already in the `--start-from` state
         self.bookmarks: dict[int, tuple[int, int]] = {}
         self.assignments_topic_id: str | None = None
         self.assignments_partitions: tuple[str, int] | None = None
         self.verdicts_read: VerdictsPosition | None = None
         self.retuned = 0, 0  # the journal's offset after the latest retune began, and its --retune-number
-        self.base: list[bytes] = []  # pieces of a snapshot to start from, which do not count yet
-        self._settings: dict[str, Any] | None = None  # as the journal has them, like the next
-        self._algorithm_state: dict[str, bytes] = {}
-        self._algorithm_is_behind = False
-        self._assembler = Assembler()
+        self.published = 0  # as in `JournalEntry`
+        self.checkpointed = 0  # the batch of the latest complete checkpoint that it has seen
+        self.seeks_checkpoint = False  # the journal's beginning is gone, and there was no snapshot to load
+        self.has_part_of_a_start = False  # an owner began to write the `--start-from` state, and died
+        self._entries, self._checkpoints = EntryAssembler(), CheckpointAssembler()
+        self._since_first_piece: list[tuple[JournalRecord, int]] = []  # entries that wait for a checkpoint
+        self._base: list[bytes] = []
+
+    @property
+    def machine(self) -> Machine | None:
+        return self.state.machine if self.state else None
 
     @contextmanager
     def changing(self) -> Iterator[None]:
@@ -57,64 +82,78 @@ class Replica:
     def load(self, found: Snapshot, name: str) -> None:
         origin = own_origin(self.layout, found, name)
         self._check(msgspec.convert(origin, Identity))
-        self.engine = engine = found.restore()
+        self.state = JournaledMachine(found.restore(), recorded=True)
         self.batches, self.offset = origin["batches"], origin["journal_offset"]
-        self.positions = dict(origin["positions"])
-        self.bookmarks = {partition: (at, sum_) for partition, at, sum_ in origin.get("bookmarks", ())}
+        self.positions, self.reread_until = dict(origin["positions"]), dict(origin.get("reread_until", ()))
+        self.bookmarks, self.verdicts_read = bookmarks_in(origin), verdicts_position_in(origin)
         self.assignments_topic_id = origin["assignments_topic_id"]
         self.assignments_partitions = tuple(origin.get("assignments_partitions") or ()) or None
-        if read := origin.get("verdicts_read"):
-            self.verdicts_read = VerdictsPosition(read[0], read[1], dict(read[2]))
-        self.retuned = tuple(origin.get("retuned", self.retuned))
-        self._settings = engine.settings.stored()
-        self._algorithm_state = journal.pack_state(engine.algorithm.state())
-        self._assembler = Assembler(self.batches)
+        self.retuned, self.published = tuple(origin.get("retuned", self.retuned)), origin.get("published", 0)
+        self._entries = EntryAssembler(self.batches)
 
-    def origin(self) -> dict[str, Any]:
-        """What `load` needs of a snapshot besides the engine."""
+    def capture(self, time: float) -> Iterator[bytes]:
+        """Copy the state for a snapshot or a checkpoint, with all else that `load` needs."""
         read = self.verdicts_read
-        return msgspec.structs.asdict(self.layout.identity) | {
+        origin = msgspec.structs.asdict(self.layout.identity) | {
             "verdicts_read": read and (read.topic, read.topic_id, sorted(read.positions.items())),
             "retuned": self.retuned,
+            "published": self.published,
             "journal_id": self.layout.topics[self.layout.config.journal].id,
             "journal_offset": self.offset,
             "batches": self.batches,
             "positions": sorted(self.positions.items()),
+            "reread_until": sorted(self.reread_until.items()),
             "assignments_topic_id": self.assignments_topic_id,
             "assignments_partitions": self.assignments_partitions,
             "bookmarks": [(partition, *mark) for partition, mark in sorted(self.bookmarks.items())],
+            "time": time,
         }
+        return snapshot.capture(self.ready().machine, origin)
 
     def follow(self, records: list[Record]) -> None:
         """Apply the journal's next records."""
         try:
             for _, value, _, offset, _ in records:
-                if entry := self._assembler.feed(value):
-                    if entry.identity is not None:
-                        self._check(entry.identity)
-                    if entry.base is None:
-                        self.engine = journal.replay(entry, self.engine or self._from_base(), self.shard)
-                        self._algorithm_is_behind = True
-                    else:
-                        self.base[entry.base[0] :] = [entry.base[1]]
-                    self.advance(entry, offset + 1)
+                record = journal.parse_record(value)
+                if record.of_checkpoint:
+                    self._follow_checkpoint(record)
+                elif self.seeks_checkpoint:
+                    self._since_first_piece.append((record, offset))
+                else:
+                    self._follow_entry(record, offset)
         except DamagedJournal as error:
             raise self.damaged(str(error)) from None
 
-    def _from_base(self) -> Engine | None:
-        if not self.base:
-            return None
-        data, self.base = b"".join(self.base), []
-        return snapshot.parse(data, f"the snapshot in {self.layout.config.journal}").restore()
+    def ready(self) -> JournaledMachine:
+        """Return the state, fit to take messages or to be saved."""
+        assert self.state is not None
+        try:
+            with journal.misfit_is_damage():
+                self.state.ready()
+        except DamagedJournal:
+            raise self.damaged("holds damaged algorithm state") from None
+        return self.state
+
+    def advance(self, entry: JournalEntry, offset: int) -> None:
+        """Note that an entry is committed, and ends before this offset."""
+        self.positions, self.assignments_topic_id = entry.positions, entry.assignments_topic_id
+        self.bookmarks, self.assignments_partitions = entry.bookmarks, entry.assignments_partitions
+        self.verdicts_read, self.published = entry.verdicts_read, entry.published
+        if entry.retune is not None:
+            self.retuned = offset, max(entry.retune, self.retuned[1])
+        self.batches, self.offset = self.batches + 1, offset
 
     def settings_for_this_worker(self) -> Settings:
-        """The saved ones, with this worker's flags. One that began before the latest retune, or has a
-        --retune-number that is not above that retune's, is the past: it follows, and never tunes back."""
-        assert self.engine is not None
+        """Return the saved settings, with this worker's flags applied.
+
+        A worker is out of date if it started before the latest retune, or if its --retune-number is not above
+        that retune's. It then follows the retune, and never sets the old values again.
+        """
+        assert self.machine is not None
         config, (offset, number) = self.layout.config, self.retuned
-        past = offset > self.layout.journal_ends.get(self.shard, 0) or 0 < config.retune_number <= number
-        chosen = {name: value for name, value in config.chosen.items() if not (past and name in TUNING)}
-        return self.engine.settings.continued(chosen, config.retune)
+        outdated = offset > self.layout.journal_ends.get(self.shard, 0) or 0 < config.retune_number <= number
+        chosen = {name: value for name, value in config.chosen.items() if not (outdated and name in TUNING)}
+        return self.machine.engine.settings.continued(chosen, config.retune)
 
     def damaged(self, clause: str) -> StateError:
         return StateError(
@@ -122,46 +161,54 @@ class Replica:
             f"put a snapshot from after that point in --state, or {START_AGAIN}"
         )
 
-    def ready_engine(self) -> Engine:
-        """The engine with its algorithm's state too, which following the journal puts off."""
-        assert self.engine is not None
-        if self._algorithm_is_behind:
-            try:
-                journal.restore_state(self.engine, self._algorithm_state)
-            except DamagedJournal as error:
-                raise self.damaged(str(error)) from None
-            self._algorithm_is_behind = False
-        return self.engine
-
-    def complete(self, entry: JournalEntry) -> None:
-        """Fill in what an entry must say of the engine, which has applied its messages."""
-        engine = self.ready_engine()
-        settings, state = engine.settings.stored(), journal.pack_state(engine.algorithm.state())
-        if settings == self._settings:
-            state = {name: value for name, value in state.items() if value != self._algorithm_state.get(name)}
+    def _follow_entry(self, record: JournalRecord, offset: int) -> None:
+        if (entry := self._entries.feed(record)) is None:
+            return
+        if entry.identity is not None:
+            self._check(entry.identity)
+        if entry.base is not None:
+            self._base[entry.base[0] :], self.has_part_of_a_start = [entry.base[1]], True
         else:
-            entry.settings = settings
-        entry.algorithm_state, entry.seq, entry.cost = state, engine.seq, str(engine.clustering.cost)
+            with journal.misfit_is_damage():
+                self.state = self.state or self._first_state(entry)
+                self.state.follow(entry)
+        self.advance(entry, offset + 1)
 
-    def unborn(self) -> bool:
-        """Whether the journal has no state yet."""
-        return self._settings is None
+    def _first_state(self, entry: JournalEntry) -> JournaledMachine:
+        if self._base:
+            data, self._base = b"".join(self._base), []
+            return JournaledMachine(snapshot.parse(data, self._checkpoint_name).restore(), recorded=True)
+        if entry.settings is None:
+            raise ValueError("the first batch has no settings")
+        return JournaledMachine(Machine.new(Settings(**entry.settings), self.shard), recorded=True)
 
-    def unrecorded(self) -> bool:
-        """Whether the engine runs under settings that the journal does not have yet."""
-        return self.ready_engine().settings.stored() != self._settings
+    def _follow_checkpoint(self, piece: JournalRecord) -> None:
+        if not piece.payload:
+            self.checkpointed = piece.batch
+        if self.state is not None:
+            return
+        if not piece.part:
+            self._since_first_piece, self.has_part_of_a_start = [], True
+        if (data := self._checkpoints.feed(piece)) is None:
+            return
+        try:
+            self.load(snapshot.parse(data, self._checkpoint_name), self._checkpoint_name)
+        except DamagedSnapshot:
+            if self.seeks_checkpoint:  # a later one may be whole
+                return
+            raise
+        waiting, self._since_first_piece, self._base, self.seeks_checkpoint = (
+            self._since_first_piece,
+            [],
+            [],
+            False,
+        )
+        for record, offset in waiting:
+            self._follow_entry(record, offset)
 
-    def advance(self, entry: JournalEntry, offset: int) -> None:
-        """The entry is committed, and ends before this offset."""
-        if entry.settings is not None:
-            self._settings, self._algorithm_state = entry.settings, {}
-        self._algorithm_state |= entry.algorithm_state
-        self.positions, self.assignments_topic_id = entry.positions, entry.assignments_topic_id
-        self.bookmarks, self.assignments_partitions = entry.bookmarks, entry.assignments_partitions
-        self.verdicts_read = entry.verdicts_read
-        if entry.retune is not None:
-            self.retuned = offset, max(entry.retune, self.retuned[1])
-        self.batches, self.offset = self.batches + 1, offset
+    @property
+    def _checkpoint_name(self) -> str:
+        return f"the checkpoint in {self.layout.config.journal}"
 
     def _check(self, saved: Identity) -> None:
         now = self.layout.identity

@@ -10,6 +10,7 @@ or state stops without having disturbed anyone.
 from typing import Protocol
 
 from corral.stream.broker import BrokerError, Reader, Refused, Writer
+from corral.stream.checkpoints import Checkpoints
 from corral.stream.context import ShardContext
 from corral.stream.owner import Owner
 from corral.stream.replica import Replica
@@ -31,6 +32,7 @@ class Shard:
     def __init__(self, context: ShardContext, ownership: Ownership, snapshots: Snapshots | None) -> None:
         self.context, self.status = context, context.status
         self._ownership, self._snapshots = ownership, snapshots
+        self._checkpoints = Checkpoints(context)
         self._replica: Replica | None = None
         self._journal: Reader | None = None
         self._journal_end = 0
@@ -88,7 +90,7 @@ class Shard:
         shared = self._snapshots is not None and self._snapshots.shared
         if self.status.role is Role.RUNNING or (self.status.role is Role.STANDBY and not shared):
             replica = self._replica
-            return replica if replica and replica.committed and not replica.unborn() else None
+            return replica if replica and replica.committed and replica.state else None
         return None
 
     def _load(self) -> None:
@@ -99,15 +101,13 @@ class Shard:
         )  # before the snapshot and the end after it: an owner moves both
         if self._snapshots is not None:
             self.status.beat(COMPUTING_S)
-            self._snapshots.load(replica)
+            self._snapshots.load(replica, start)
         self._journal_end = context.journal_offset("high")
         if replica.offset > self._journal_end:
             context.doubt("the journal ends before the snapshot does")
             raise replica.damaged("ends before the snapshot does, so it has lost committed batches")
-        if replica.offset < start:
-            if self._snapshots is not None and self._snapshots.unreadable:
-                raise BrokerError("the journal is trimmed, and the snapshots that it needs cannot be read")
-            raise replica.damaged(f"has a gap: it starts at offset {start}, and {replica.offset} is needed")
+        if replica.state is None and start:
+            replica.offset, replica.seeks_checkpoint = start, True
         self._journal = context.broker.reader(context.config.journal, {context.shard: replica.offset})
         self._replica = replica
 
@@ -120,9 +120,13 @@ class Shard:
         )
         if records:
             status.beat(COMPUTING_S)
-            with replica.changing(), context.gate.writing(replica.engine if standing_by else None):
+            with replica.changing(), context.gate.writing(replica.machine if standing_by else None):
                 replica.follow(records)
-        if caught_up and replica.engine is not None:
+        if caught_up and replica.seeks_checkpoint:
+            if self._snapshots is not None and self._snapshots.unreadable:
+                raise BrokerError("the journal is trimmed, and the snapshots that it needs cannot be read")
+            raise replica.damaged(f"has a gap: it starts at offset {replica.offset}, and holds no checkpoint")
+        if caught_up and replica.state is not None:
             replica.settings_for_this_worker()  # which may refuse them
 
         if self._writer is not None:
@@ -132,9 +136,9 @@ class Shard:
             if status.role is not Role.STANDBY:
                 context.log.info("following the journal until the shard is assigned to this worker")
             status.role, context.doubted_since = Role.STANDBY, None
-            context.gate.show(replica.engine)
-            if replica.engine is not None:
-                status.show(replica.engine, replica.positions)
+            context.gate.show(replica.machine)
+            if replica.machine is not None:
+                status.show(replica.machine.engine, replica.positions)
             context.check_now_and_then()
         elif status.owned and (caught_up or not records):  # a dead owner's open transaction holds us back
             self._take_over()
@@ -168,10 +172,11 @@ class Shard:
         self.context.pause(self.context.pace.retry_s)
 
     def _start(self, replica: Replica, writer: Writer, journal_end: int) -> None:
+        had_state = replica.state is not None
         try:
-            self._owner = Owner(self.context, replica, writer, journal_end)
+            self._owner = Owner(self.context, replica, writer, self._checkpoints, journal_end)
         except BrokerError as error:
-            if replica.unborn():  # the owner may have made an engine that the journal does not have
+            if not had_state:  # the owner may have made state that the journal does not have
                 raise
             self._step_back(error)
             return
@@ -180,7 +185,7 @@ class Shard:
         if self._journal is not None:
             self._journal.close()
         self._journal, self.status.role, self.status.trouble = None, Role.RUNNING, None
-        engine = replica.ready_engine()
+        engine = replica.ready().machine.engine
         self.context.log.info(
             "running from batch %d with %d vertices", replica.batches, len(engine.graph.ids)
         )

@@ -58,6 +58,9 @@ class Status:
     restores: int = 0
     snapshot_time: float = 0.0
     snapshot_failures: int = 0
+    checkpointing: bool = False  # a checkpoint is due or under way
+    checkpoint_time: float = 0.0  # when the checkpoint that this worker last trimmed behind was taken
+    checkpoint_failures: int = 0
 
     def beat(self, allowance_s: float = WAITING_S) -> None:
         self.alive_until = time.monotonic() + allowance_s

@@ -9,9 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 from operator import add
 from typing import Any, TypeVar
 
-from corral import algorithms
-from corral.core.engine import Engine
 from corral.core.settings import Settings
+from corral.machine.engines import new_engine
 from corral.storage.store import Store
 from corral.stream import topics
 from corral.stream.broker import Broker, BrokerError, Refused
@@ -149,7 +148,7 @@ class Worker:
     def summary(self) -> dict[str, Any]:
         """Of the shards that this worker ran at its end, and of all that it did."""
         held = {status.shard: status.summary for status in self.statuses() if status.summary}
-        summary = Engine(Settings(**self.config.chosen), algorithms.create).summary()
+        summary = new_engine(Settings(**self.config.chosen)).summary()
         for one in held.values():
             summary |= {
                 name: _COMBINE[name](summary[name], one[name]) if name in _COMBINE else one[name]
@@ -233,7 +232,7 @@ class Worker:
         return all(
             status.role is (Role.RUNNING if status.shard in owned else Role.STANDBY)
             and status.summary
-            and not status.verdicts_behind
+            and not (status.verdicts_behind or status.checkpointing)
             and all(at >= targets.get(partition, 0) for partition, at in status.positions.items())
             for status in self.statuses()
         )

@@ -14,6 +14,7 @@ from corral.core.engine import Engine
 from corral.core.errors import CorralError, MessageError
 from corral.core.messages import AnyMessage
 from corral.core.settings import RULED, Settings
+from corral.machine.engines import new_engine
 from corral.offline.exact import Exact
 from corral.offline.local_search import LocalSearch
 from corral.offline.problem import Integers, Problem
@@ -131,7 +132,7 @@ def compare(
     for run in online:
         sources = settings.one_per_source if run.method in RULED else ()
         own = dataclasses.replace(settings, algorithm=run.method, one_per_source=sources)
-        engine = Engine(own, algorithms.create)
+        engine = new_engine(own)
         for start, end in zip([0, *ends], ends, strict=False):
             _feed(engine, run, messages, range(start, end))
             progress(end - start)

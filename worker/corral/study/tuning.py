@@ -12,11 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from corral import algorithms
-from corral.core.engine import Engine
 from corral.core.errors import CorralError
 from corral.core.messages import AnyMessage, Verdict
 from corral.core.settings import Settings
+from corral.machine.engines import new_engine
 from corral.study import tuning_evidence as evidence
 from corral.study.tuning_evidence import Estimate, Floats, Labels
 
@@ -54,7 +53,7 @@ class Trials:
         scored = [message for message in messages if not isinstance(message, Verdict)]
         labels = np.empty((len(grid), len(vertices)), np.int32)
         for at, settings in enumerate(grid):
-            engine = Engine(settings, algorithms.create)
+            engine = new_engine(settings)
             for message in scored:
                 engine.apply(message)
             labels[at] = engine.clustering.labels.view()[[*map(engine.graph.ids.find, vertices)]]

@@ -1,13 +1,10 @@
 """A frame of pairs and those beside it, read whole before any of it reaches an engine."""
 
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import Any
 
-from corral.core.edits import GroupedPairs
-from corral.core.engine import Engine
 from corral.core.errors import MessageError
-from corral.core.event_types import Event
 from corral.core.messages import Verdict
 from corral.ingest.adopted import adopted_from, read_adopted
 from corral.ingest.files.arrow_table import ArrowTable, texts
@@ -17,8 +14,6 @@ from corral.ingest.frames.keywords import Options
 from corral.ingest.frames.kinds import to_arrow
 from corral.ingest.frames.records import header_of, record_columns, record_ids
 from corral.ingest.verdicts import VerdictReader
-
-_VERTICES_PER_REPORT = 256
 
 
 class Load:
@@ -42,16 +37,6 @@ class Load:
         """For each id of the pairs, the row in which it first stands."""
         lines = self._tables.lines
         return lines[lines > 0] - 1
-
-    def feed(self, engine: Engine, take: Callable[[list[Event]], object] | None = None) -> None:
-        arrivals, apply = self.arrivals, engine.apply_row
-        table = GroupedPairs(arrivals.ids, arrivals.starts, arrivals.earlier, arrivals.scores)
-        count = len(arrivals.ids)
-        for first in range(0, count, _VERTICES_PER_REPORT):
-            self._show(first, first / count)
-            for vertex in range(first, min(first + _VERTICES_PER_REPORT, count)):
-                if (events := apply(table, vertex)) and take:
-                    take(events)
 
     def verdicts(self, given: Any) -> list[tuple[str, Verdict]]:
         """Each with its place, from a frame or a file."""

@@ -1,0 +1,237 @@
+"""The machine: commands in, events out. Every door drives its engine through this one object.
+
+A command is a vertex message, a pair, a verdict, or a kind that one of the parts takes. The events collect in
+`Machine.events` until the door writes them. `corral.machine.job` adds refreshes and adoptions, and
+`corral.machine.changes` turns a batch into a journal entry.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Protocol, TypeVar
+
+from msgspec import Struct
+
+from corral.core.edits import GroupedPairs
+from corral.core.engine import Engine
+from corral.core.errors import MessageError, StateError
+from corral.core.event_types import Event
+from corral.core.marks import check_interrupts
+from corral.core.messages import AnyMessage, Message, Pair, Verdict
+from corral.core.settings import Settings
+from corral.machine.engines import new_engine
+from corral.machine.part import Part
+
+_SomePart = TypeVar("_SomePart", bound=Part)
+
+
+class PairTable(Protocol):
+    """Many vertex messages in arrays, laid out as in `GroupedPairs`."""
+
+    @property
+    def ids(self) -> list[str]: ...
+    @property
+    def starts(self) -> Any: ...
+    @property
+    def earlier(self) -> Any: ...
+    @property
+    def scores(self) -> Any: ...
+    @property
+    def rejected(self) -> Mapping[int, MessageError]: ...
+
+
+Input = Struct | PairTable | MessageError
+"""A command, a table of commands, or the reason why a door could not read one."""
+
+TableRow = tuple[Any, int]
+"""A `PairTable`, and the place of one vertex in it."""
+
+
+class Listener:
+    """A door's side of `Machine.run`. It is called before the next input is drawn.
+
+    `row` says which vertex is meant if the input is a table, and is None otherwise.
+    """
+
+    interval = 256  # messages between calls of `progressed`
+
+    def rejected(self, error: MessageError, row: TableRow | None) -> None:
+        """A message has been rejected, and has changed nothing. Raising ends the run."""
+        raise error
+
+    def progressed(self, machine: "Machine", row: TableRow | None) -> None:
+        """This is a good moment to write the machine's events and to show progress."""
+
+
+class Machine:
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
+        self.events = self.engine.events.log
+        self.messages = self.duplicates = self.rejected = 0  # of this process; the first includes the others
+        self.busy = False  # it stays set if a change is interrupted, and the state is then unfit for use
+        self.accepted: list[AnyMessage] | None = None  # set a list to collect what the engine accepts
+        self.event_counts: list[int] = []  # how many events each of those led to
+        self.deleted: set[str] | None = None  # set one to collect the ids that messages delete
+        self._parts: dict[str, Part] = {}
+        self._erasers: list[Part] = []
+
+    @staticmethod
+    def new(settings: Settings, shard: int = 0) -> "Machine":
+        return Machine(new_engine(settings, shard))
+
+    @property
+    def parts(self) -> dict[str, Part]:
+        """The parts are made when first needed, since importing numpy takes longer than a small run."""
+        if not self._parts:
+            from corral.machine.parts import PARTS
+
+            self._parts = {name: kind(self.engine) for name, kind in PARTS.items()}
+            self._erasers = [part for part in self._parts.values() if type(part).erase is not Part.erase]
+        return self._parts
+
+    @property
+    def is_new(self) -> bool:
+        """Whether it has never had a vertex."""
+        return not self.engine.graph.arrivals
+
+    def part(self, kind: type[_SomePart]) -> _SomePart:
+        return next(part for part in self.parts.values() if isinstance(part, kind))
+
+    def holds(self, name: str) -> bool:
+        """Tell whether any part of the state stores this id."""
+        return any(part.holds(name) for part in self.parts.values())
+
+    def run(self, inputs: Iterable[Input], listener: Listener) -> None:
+        """Take a batch of inputs, in order."""
+        interval = listener.interval
+        for item in inputs:
+            if isinstance(item, Struct):
+                try:
+                    self.take(item)
+                except MessageError as error:
+                    self.reject(error, None, listener)
+            elif isinstance(item, MessageError):
+                self.reject(item, None, listener)
+            else:
+                self._run_table(item, listener)
+            if not self.messages % interval:
+                self._report(None, listener)
+        self._report(None, listener)
+
+    def take(self, command: Any) -> bool:
+        """Apply one command. Return False for a duplicate, and raise MessageError for one that is
+        rejected."""
+        self.begin_change()
+        try:
+            changed = self._dispatch(command)
+        except MessageError:
+            self.busy = False
+            raise
+        self._count(changed)
+        return changed
+
+    def apply(self, command: Any) -> list[Event]:
+        """Apply one command, and return its events as Python callers get them."""
+        self.take(command)
+        return self.events.take_dicts()
+
+    def reject(self, error: MessageError, row: TableRow | None, listener: Listener) -> None:
+        self.messages += 1
+        self.rejected += 1
+        listener.rejected(error, row)
+
+    def begin_retune(self, settings: Settings) -> bool:
+        """Go on under these settings. Return True if they are a retune, whose moves `advance_retune`
+        makes."""
+        self.begin_change()
+        retuned = settings.tuning != self.engine.settings.tuning
+        if retuned:
+            from corral.machine import whole_graph  # which needs numpy, unlike a plain run
+
+            whole_graph.retune(self.engine, settings)
+        else:
+            self.engine.reconfigure(settings)
+        self.busy = False
+        return retuned
+
+    def advance_retune(self) -> None:
+        """Make the moves in the next piece of `engine.plan`."""
+        from corral.machine import whole_graph
+
+        self.begin_change()
+        whole_graph.advance(self.engine)
+        self.busy = False
+
+    def retune(self, settings: Settings) -> None:
+        """Go on under these settings, and make all the moves that they call for."""
+        while self.engine.plan:  # a worker's snapshot may have caught an earlier retune under way
+            self.advance_retune()
+        self.begin_retune(settings)
+        while self.engine.plan:
+            self.advance_retune()
+
+    def check_intact(self) -> None:
+        if self.busy:
+            raise StateError(
+                "an earlier change was interrupted half way, so this state cannot be used or saved; "
+                "load the last saved state instead"
+            )
+
+    def begin_change(self) -> None:
+        """Set `busy`. The caller clears it once the state is whole again."""
+        if self.busy:
+            self.check_intact()
+        self.busy = True
+
+    def _dispatch(self, command: Any) -> bool:
+        kind = type(command)
+        if kind is not Message and kind is not Pair and kind is not Verdict:
+            return self._taker(kind).take(command, self._take_for_part)
+        before = self.events.count
+        changed = self.engine.take(command)
+        if changed and self.accepted is not None:
+            self.accepted.append(command)
+            self.event_counts.append(self.events.count - before)
+        if kind is Message and (command.op == "delete" or command.op == "remove"):
+            return self._erase(command.id) or changed
+        return changed
+
+    def _taker(self, kind: type) -> Part:
+        return next(part for part in self.parts.values() if kind in part.commands)
+
+    def _take_for_part(self, command: Any) -> bool:
+        return self._dispatch(command)
+
+    def _erase(self, name: str) -> bool:
+        if self.deleted is not None:
+            self.deleted.add(name)
+        erased = False
+        for part in self._erasers:  # parts that have not been made yet hold nothing
+            erased |= part.erase(name)
+        return erased
+
+    def _run_table(self, table: PairTable, listener: Listener) -> None:
+        assert self.accepted is None, "a table's rows cannot be journaled"
+        pairs, interval = (
+            GroupedPairs(table.ids, table.starts, table.earlier, table.scores),
+            listener.interval,
+        )
+        rejected = dict(table.rejected)
+        for row in range(len(pairs.ids)):
+            self.begin_change()
+            try:
+                if rejected and row in rejected:
+                    raise rejected[row]
+                self._count(self.engine.take_row(pairs, row))
+            except MessageError as error:
+                self.busy = False
+                self.reject(error, (table, row), listener)
+            if not self.messages % interval:
+                self._report((table, row), listener)
+
+    def _count(self, changed: bool) -> None:
+        self.busy = False
+        self.messages += 1
+        self.duplicates += not changed
+
+    def _report(self, row: TableRow | None, listener: Listener) -> None:
+        check_interrupts()
+        listener.progressed(self, row)
