@@ -43,6 +43,17 @@ def test_sigkill_at_random_moments(app):
     app.assert_undisturbed(algorithm="repair")
 
 
+def restores_around_a_thaw(app, zombie, standby):
+    """The standby's count of restores once it owns the shard, and again once the zombie has thawed."""
+    app.freeze_mid_transaction(zombie)
+    eventually(lambda: standby.metric("corral_restoring") == 0 and standby.metric("corral_messages_total"))
+    before = standby.metric("corral_restores_total")
+    assert before is not None
+    zombie.send(signal.SIGCONT)
+    eventually(lambda: zombie.metric("corral_standby") or standby.metric("corral_standby"))
+    return before, standby.metric("corral_restores_total")
+
+
 def test_a_frozen_worker_thaws_after_another_took_over(app, tmp_path):
     app.create()
     app.produce([(b"kept", b"{}")])
@@ -54,13 +65,15 @@ def test_a_frozen_worker_thaws_after_another_took_over(app, tmp_path):
         assert standby.metric("corral_cost") is None
         lookup_port = standby.logged("lookup_port")["lookup_port"]
         eventually(lambda: get(lookup_port, "/v1/vertices/kept")[0] == 200)
-        app.freeze_mid_transaction(zombie)
-        eventually(lambda: standby.metric("corral_messages_total"))
-        assert standby.metric("corral_restores_total") == 1, "the standby was not warm"
-        zombie.send(signal.SIGCONT)
-        eventually(lambda: zombie.metric("corral_standby") or standby.metric("corral_standby"))
-        restores = standby.metric("corral_restores_total")  # None if the group has moved the shard back
-        assert restores in (1, None), "the zombie fenced the rightful owner"
+        before, after = restores_around_a_thaw(app, zombie, standby)
+        assert before == 1, "the standby was not warm"
+        for _ in range(4):  # the group may give the shard back to the zombie, which then proves nothing
+            if after is None:
+                eventually(
+                    lambda: zombie.metric("corral_restoring") == 0 and standby.metric("corral_standby")
+                )
+                before, after = restores_around_a_thaw(app, zombie, standby)
+        assert after == before, "the zombie fenced the rightful owner, or took the shard back every time"
     app.catches_up()
     zombie.stop(), standby.stop()
     app.assert_undisturbed()

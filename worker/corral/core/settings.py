@@ -128,8 +128,8 @@ def _sources(given: Any) -> tuple[str, ...]:
     names = [name.strip() for name in given.split(",")] if isinstance(given, str) else given or ()
     if not isinstance(names, Collection) or not all(isinstance(n, str) and ":" not in n for n in names):
         raise SettingsError(
-            f"{setting('one_per_source')} is {excerpt(given)}; give sources such as crm,erp, or all, or none. "
-            "A source is an id up to its first colon",
+            f"{setting('one_per_source')} is {excerpt(given)}; give sources such as crm,erp, or all, or "
+            "none. A source is an id up to its first colon",
             setting="one_per_source",
         )
     return ("all",) if "all" in names else () if given == "none" else tuple(sorted(set(names) - {""}))
