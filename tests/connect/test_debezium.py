@@ -1,4 +1,4 @@
-"""A PostgreSQL table of pairs, through Debezium in Kafka Connect, into the worker."""
+"""PostgreSQL tables of pairs and of vertices, through Debezium in Kafka Connect, into the worker."""
 
 import json
 import random
@@ -27,6 +27,16 @@ SHAPES = {
         | {"transforms.flat.delete.tombstone.handling.mode": "rewrite", "decimal.handling.mode": "string"},
     ),
 }
+
+
+def connector(port, slot, prefix):
+    database = {"hostname": "127.0.0.1", "port": str(port), "user": "test", "dbname": "postgres"}
+    return {
+        "connector.class": "io.debezium.connector.postgresql.PostgresConnector",
+        "plugin.name": "pgoutput",
+        "slot.name": slot,
+        "topic.prefix": prefix,
+    } | {f"database.{name}": value for name, value in database.items()}
 
 
 def changes(count):
@@ -66,10 +76,7 @@ def test_inserts_updates_and_deletes_give_the_events_of_plain_messages(brokers, 
             apps.append(app := stack.enter_context(closing(Application(brokers, client, tmp_path / shape))))
             app.input = f"{app.id}.public.pairs"
             app.create()
-            database = {"hostname": "127.0.0.1", "port": str(port), "user": "test", "dbname": "postgres"}
-            connector = {"connector.class": "io.debezium.connector.postgresql.PostgresConnector"}
-            connector |= {"plugin.name": "pgoutput", "slot.name": shape, "topic.prefix": app.id}
-            start(shape, connector | {f"database.{name}": database[name] for name in database} | settings)
+            start(shape, connector(port, shape, app.id) | settings)
         eventually(lambda: all(app.end(app.input) for app in apps))
         sql(";".join(statements[1:]))
 
@@ -80,3 +87,67 @@ def test_inserts_updates_and_deletes_give_the_events_of_plain_messages(brokers, 
             assert app.events() == expected.events
         shown = corral("inspect", "--brokers", brokers, "--topic", apps[0].input).stdout
         assert "Debezium, in Kafka Connect, in JSON" in shown and "--score-column match_probability" in shown
+
+
+def test_large_columns_and_a_primary_key_that_is_not_the_id(brokers, tmp_path):
+    draw = random.Random(0)
+    far = [draw.randrange(10**6, 10**9) for _ in range(3000)]  # too many for PostgreSQL to keep in the row
+    large = {
+        "numbers": ("bigint[]", f"ARRAY{[501, *far]}"),
+        "texts": ("text[]", f"ARRAY{[*map(str, [501, *far])]}"),
+        "document": ("jsonb", f"'{json.dumps([501, *far])}'"),
+    }
+    with ExitStack() as stack:
+        port, sql = stack.enter_context(postgresql())
+        start = stack.enter_context(kafka_connect(tmp_path, brokers))
+        for table, (kind, value) in large.items():
+            sql(
+                f"CREATE TABLE {table} (id int PRIMARY KEY, neighbors {kind}, note text);"
+                f"INSERT INTO {table} VALUES (95, NULL), (501, NULL), (500, {value})"
+            )
+        for table in "keyed", "logged":
+            sql(
+                f"CREATE TABLE {table} (n int PRIMARY KEY, id int NOT NULL, neighbors int[]);"
+                f"INSERT INTO {table} VALUES (1, 0, NULL), (2, 7, NULL), (3, 8, NULL)"
+            )
+        sql(
+            "ALTER TABLE logged REPLICA IDENTITY FULL; CREATE TABLE decimals (id numeric(9) PRIMARY KEY);"
+            "INSERT INTO decimals VALUES (1); CREATE PUBLICATION dbz_publication FOR ALL TABLES"
+        )
+        apps, prefix = {}, f"shop{port}"
+        for table in *large, "keyed", "logged", "decimals":
+            apps[table] = app = stack.enter_context(
+                closing(Application(brokers, "confluent", tmp_path / table))
+            )
+            app.input = f"{prefix}.public.{table}"
+            app.create()
+        start("vertices", connector(port, "vertices", prefix) | BARE)
+        eventually(lambda: all(app.end(app.input) for app in apps.values()))
+        sql(";".join(f"UPDATE {table} SET note = 'seen' WHERE id = 500" for table in large))
+        for table in "keyed", "logged":
+            sql(f"DELETE FROM {table} WHERE id = 7; UPDATE {table} SET id = 9 WHERE id = 8")
+        counts = dict.fromkeys(large, 4) | {"keyed": 6, "logged": 6, "decimals": 1}
+        eventually(lambda: all(app.end(app.input) == counts[table] for table, app in apps.items()))
+
+        def outcome(table):
+            app = apps[table]
+            log = app.run("--algorithm", "repair").log
+            events = [(event["type"], *event["vertices"]) for event in map(json.loads, app.events())]
+            return (
+                events,
+                [dict(letter.headers())["reason"].decode() for letter in app.read("dead-letters")],
+                log,
+            )
+
+        for table in large:
+            assert outcome(table)[:2] == (
+                [("new_cluster", "95"), ("new_cluster", "501"), ("merge", "500")],
+                [],
+            )
+        events, reasons, log = outcome("keyed")
+        assert {event[0] for event in events} == {"new_cluster"} and "primary key is not id" in log
+        assert len(reasons) == 2 and "made up '0'" in reasons[0] and "primary key" in reasons[1]
+        events, reasons, _ = outcome("logged")
+        assert events[3:] == [("remove", "7")] and "old vertex behind" in reasons[-1]
+        events, reasons, _ = outcome("decimals")
+        assert not events and "decimal.handling.mode" in reasons[0]

@@ -1,6 +1,7 @@
 """What Spark's tasks do, without Spark."""
 
 import sys
+from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
@@ -8,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 import corral
-from corral import CorralError, SettingsError
+from corral import CorralError, SettingsError, spark
 from corral.core.settings import Settings
 from corral.spark import arrays
 from corral.spark.solving import solve
@@ -84,3 +85,10 @@ def test_without_spark_the_error_says_how_to_install_it():
         pytest.raises(SettingsError, match=r"\[spark\]"),
     ):
         corral.spark.resolve(None)
+
+
+def test_an_old_spark_is_named_as_the_cause(monkeypatch):
+    for name in "pyspark", "pyspark.sql":
+        monkeypatch.setitem(sys.modules, name, SimpleNamespace(__version__="3.5.1"))
+    with pytest.raises(SettingsError, match=r"needs Spark 4 or later, and this is 3\.5\.1"):
+        spark.resolve(None)

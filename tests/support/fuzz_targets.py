@@ -30,11 +30,13 @@ from corral.core.recount import recount
 from corral.core.settings import RULED, Limits, Settings
 from corral.ingest.sources import open_source
 from corral.ingest.wire.decoder import Decoder
+from corral.ingest.wire.pair_flags import KEY_FORMATS, PairFlags
 from corral.ingest.wire.registry import Registry, RegistryAccess
 from corral.machine import whole_graph
 from corral.machine.changes import JournaledMachine
 from corral.machine.machine import Machine
 from corral.storage import journal, snapshot
+from tests.support.change_events import CHANGE_EVENTS
 from tests.support.model import random_messages
 from tests.support.reading import parquet, workbook
 from tests.support.ruled import ruled_messages
@@ -82,11 +84,47 @@ def _message(data):
 
 
 _DECODER = Decoder(_SMALL)
+_VERDICT_DECODER = Decoder(_SMALL, verdicts=True)
+_KEY_DECODERS = [Decoder(_SMALL, PairFlags(key_format=name)) for name in KEY_FORMATS]
 
 
 def _message_seeds():
     texts = [json.dumps(document, ensure_ascii=False).encode() for document in _DOCUMENTS + _WRAPPED]
     return [*texts, *map(msgpack.packb, _DOCUMENTS + _WRAPPED), b"\0\0\0\0\1" + texts[0]]
+
+
+def _change(data):
+    """Read a change event as a record, as a verdict, and as a table's rows."""
+    for decoder in _DECODER, _VERDICT_DECODER:
+        with suppress(MessageError):
+            msgspec.json.encode(decoder.decode(data, b"[7]"))
+    with suppress(MessageError):
+        for opened in _DECODER.open(data):
+            _DECODER.rows.table_row(opened)
+
+
+def _change_seeds():
+    vertex = {"id": 1, "neighbors": ["__debezium_unavailable_value"], "scores": [0.5]}
+    verdict = _PAIR | {"verdict": "same", "deleted_at": None}
+    events = [
+        change(before, after)
+        for change in CHANGE_EVENTS.values()
+        for row in (_PAIR, vertex, verdict)
+        for before, after in ((None, row), (row, row), (row, None))
+    ]
+    return [*map(msgspec.json.encode, events), *map(msgpack.packb, events)]
+
+
+def _key(data):
+    for decoder in _KEY_DECODERS:
+        for value in None, b"{}", b'{"op": "d", "before": {"n": 1, "id": 0}}':
+            with suppress(MessageError):
+                msgspec.json.encode(decoder.decode(value, data))
+
+
+def _key_seeds():
+    structs = ["a", [1], [1, 2], {"pk.id": 1}, {"id": '{"$oid": "ab"}'}, {"schema": {}, "payload": _PAIR}]
+    return [b"\x06abc", bytes(7) + b"\7", *map(msgspec.json.encode, structs), msgpack.packb({"id": 1})]
 
 
 def _file(data):
@@ -271,6 +309,8 @@ def _journal_seeds():
 
 TARGETS = {
     "message": Target(_message, _message_seeds),
+    "change": Target(_change, _change_seeds),
+    "key": Target(_key, _key_seeds),
     "file": Target(_file, _file_seeds),
     "registry": Target(_framed, _framed_seeds),
     "table": Target(_file, _table_seeds),

@@ -8,7 +8,7 @@ from corral.core.settings import Limits
 from corral.ingest.files.id_list import read_records
 from corral.ingest.files.parts import find_parts, open_streams
 from corral.ingest.options import ReadOptions
-from corral.ingest.wire.cells import MISSING_VALUES
+from corral.ingest.wire.cells import NO_CLUSTER
 
 log = logging.getLogger(__name__)
 
@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 def read_truth(
     path: str, vertices: Collection[str], limits: Limits, reading: ReadOptions, sample: bool = False
 ) -> dict[str, str]:
-    """The entity of each of the input's `vertices` that the file labels.
+    """Return the entity of each of the input's `vertices` that the file labels.
 
     It may label a sample of them, or more records than the input has, but most of the smaller must match.
     Unless a `sample` is expected, vertices with no label are warned of.
@@ -59,7 +59,7 @@ def read_truth(
             f"{len(entities) - len(labelled):,}",
             foreign,
         )
-    for entity in sorted(MISSING_VALUES.intersection(labelled.values())):
+    for entity in sorted(NO_CLUSTER.intersection(labelled.values())):
         log.warning(
             "%s: %r is read as one entity; where it is unknown, leave the cell empty", stream.name, entity
         )

@@ -6,6 +6,7 @@ components, and each is clustered alone, by the engine, inside one task.
 
 from typing import Any
 
+from corral.core.errors import SettingsError
 from corral.core.extras import require
 
 __all__ = ["resolve"]
@@ -30,6 +31,12 @@ def resolve(
     The work is done when this returns. The result is cached on the executors' disks until its `unpersist()`.
     """
     require("pyspark.sql", "spark", "corral.spark")
+    version = require("pyspark", "spark", "corral.spark").__version__
+    if int(version.partition(".")[0]) < 4:
+        raise SettingsError(
+            f"corral.spark needs Spark 4 or later, and this is {version}; upgrade it, or write the pairs as "
+            "Parquet and run corral cluster on them"
+        )
     from corral.ingest.frames.keywords import in_keywords
     from corral.spark.job import run
 

@@ -1,5 +1,6 @@
 """The job, from the pairs to the result. The driver sees counts and a few first rows, and no more."""
 
+import logging
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,8 @@ from corral.spark.naming import named
 from corral.spark.reading import ReadPairs, alone, read_pairs, read_previous, read_records, read_verdicts
 from corral.spark.solving import solve
 from corral.spark.steps import Frame, Steps, cached
+
+log = logging.getLogger(__name__)
 
 _OPTIONS = ("algorithm", "threshold", "resolution", "one_per_source", "max_id_bytes", *COLUMNS)
 _ROWS_PER_TASK = 1_000_000
@@ -43,7 +46,9 @@ def run(
             read = read_records(steps, records, read, options)
         rows = read.rows
         if verdicts is not None:
-            rows = rows.unionByName(read_verdicts(steps, verdicts, options))
+            judged = read_verdicts(steps, verdicts, options)
+            _check_verdicts(judged, rows)
+            rows = rows.unionByName(judged)
         if previous is not None:
             previous = read_previous(steps, previous, read, options)
         rows = steps.keep(_grouped(steps, rows, settings.threshold, most_pairs))
@@ -59,7 +64,7 @@ def run(
 
 
 def _grouped(steps: Steps, rows: Frame, threshold: float, most_edges: int) -> Frame:
-    """Each row with the group of its component. Of a pair between two components, only its ends are left."""
+    """Give each row the group of its component. Of a pair between two components, only its ends are left."""
     left, right = sql.xxhash64("left"), sql.xxhash64("right")
     binds = sql.coalesce(sql.col("said") == "same", sql.col("score") >= threshold)
     groups = components(steps, left, right, rows.where(binds), most_edges)
@@ -73,8 +78,21 @@ def _grouped(steps: Steps, rows: Frame, threshold: float, most_edges: int) -> Fr
     )
 
 
+def _check_verdicts(verdicts: Frame, pairs: Frame) -> None:
+    """Warn if no verdict names a record, which happens when the two tables spell ids differently."""
+    named, known = (
+        rows.select(sql.explode(sql.array("left", "right")).alias("id")) for rows in (verdicts, pairs)
+    )
+    if (example := named.first()) and known.join(named, "id", "left_semi").isEmpty():
+        log.warning(
+            "none of the %s verdicts names a record, so they have no effect; they have ids such as %s",
+            f"{verdicts.count():,}",
+            excerpt(example[0]),
+        )
+
+
 def _check_sizes(rows: Frame, most_pairs: int) -> int:
-    """Returns the count of all rows."""
+    """Stop if a component is too large for one task. Return the count of all rows."""
     is_pair = sql.col("left") != sql.col("right")
     sizes = rows.groupBy("group").agg(sql.count_if(is_pair).alias("pairs"), sql.count("*").alias("rows"))
     count, largest, group = sizes.agg(sql.sum("rows"), sql.max("pairs"), sql.max_by("group", "pairs")).first()

@@ -1,26 +1,34 @@
 """Cluster ids that depend on the clusters and on the previous result, and on nothing else."""
 
+import logging
 from typing import Any
 
 import numpy as np
 from pyspark.sql import functions as sql
 
 from corral.core.errors import CorralError, excerpt
+from corral.ingest.wire.cells import NO_CLUSTER
 from corral.spark.arrays import ranked
 from corral.spark.components import components, with_group
 from corral.spark.steps import Frame, Steps
+
+log = logging.getLogger(__name__)
 
 _DIGITS = 24  # hexadecimal: among a billion ids, the chance that any two are the same is below 1e-11
 
 
 def named(steps: Steps, clusters: Frame, previous: Frame | None, tasks: int, most_edges: int) -> Frame:
-    """Each `vertex` and its `cluster`. A cluster comes in known by its `first` vertex."""
+    """Return each `vertex` and its `cluster`. A cluster comes in known by its `first` vertex."""
     if previous is None:
         return clusters.select("vertex", _new_id("").alias("cluster"))
-    previous = steps.keep(previous.where("old != ''").distinct())
+    previous = steps.keep(previous.where(~sql.col("old").isin("", *sorted(NO_CLUSTER))).distinct())
     if twice := previous.groupBy("vertex").count().where("count > 1").agg(sql.min("vertex")).first()[0]:
         raise CorralError(f"previous: {excerpt(twice)} is in several clusters; keep one row for each record")
     overlaps = steps.keep(clusters.join(previous, "vertex").groupBy("old", "first").count())
+    if overlaps.isEmpty() and not clusters.isEmpty():
+        own, other = (rows.agg(sql.min("vertex")).first()[0] for rows in (previous, clusters))
+        problem = f"it has {excerpt(own)} where they have {excerpt(other)}" if own else "it has no clusters"
+        log.warning("previous shares no id with the pairs, so every cluster gets a new id: %s", problem)
     old, new = sql.xxhash64("old", sql.lit("old")), sql.xxhash64("first")
     rivals = with_group(overlaps, new, components(steps, old, new, overlaps, most_edges))
     heirs = steps.by_group(rivals, tasks, match_by_overlap, first="string", old="string")
@@ -31,7 +39,7 @@ def named(steps: Steps, clusters: Frame, previous: Frame | None, tasks: int, mos
 
 
 def match_by_overlap(overlaps: Any) -> Any:
-    """The largest overlap first. Ids have no age here, so ties go by the old id, then the first vertex."""
+    """Match the largest overlap first. Ties go by the old id, and then by the first vertex."""
     (olds,), (news,) = ranked(overlaps["old"])[1], ranked(overlaps["first"])[1]
     won = (np.bincount(olds)[olds] == 1) & (np.bincount(news)[news] == 1)
     order = np.lexsort((news, olds, -overlaps["count"].to_numpy()))

@@ -14,6 +14,7 @@ from urllib.parse import unquote, urlsplit
 from corral.core.errors import SettingsError
 from corral.core.extras import require
 from corral.storage.atomic import PARTIAL_SUFFIX, replacing
+from corral.storage.s3 import open_bucket
 from corral.storage.uploads import abort_unfinished
 
 log = logging.getLogger(__name__)
@@ -92,7 +93,7 @@ class FolderStore(Store):
 
 
 class BucketStore(Store):
-    """S3 and its kin. Credentials, region and endpoint come from the usual AWS_* variables."""
+    """This keeps snapshots in S3 or one of its kin."""
 
     shared = True
 
@@ -100,8 +101,7 @@ class BucketStore(Store):
         self.location, self._warned = url, False
         self._failure: type[Exception] = require("obstore.exceptions", "s3", "--state s3://").BaseError
         with self._errors():
-            from_url = require("obstore.store", "s3", "--state s3://").from_url
-            self._bucket = from_url(url.rstrip("/"), retry_config=_RETRIES)
+            self._bucket = open_bucket(url.rstrip("/"), "--state s3://", retry_config=_RETRIES)
 
     def _names(self) -> Iterable[str]:
         with self._errors():

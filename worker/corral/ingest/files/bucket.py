@@ -1,4 +1,4 @@
-"""Input files in S3 and its kin. Credentials, region and endpoint come from the usual AWS_* variables."""
+"""Input files in S3 and its kin."""
 
 import io
 import re
@@ -9,6 +9,7 @@ from typing import Any, BinaryIO
 
 from corral.core.errors import CorralError, SettingsError
 from corral.core.extras import require
+from corral.storage.s3 import open_bucket
 
 _REQUEST_BYTES = 8 << 20
 
@@ -19,34 +20,52 @@ class Bucket:
         self._name, _, self._key = url.partition("://")[2].partition("/")
         if not re.fullmatch(r"[\w.-]+", self._name):
             raise SettingsError("give s3://BUCKET/KEY; credentials go in the AWS_* environment variables")
-        self._failure: type[Exception] = require("obstore.exceptions", "s3", purpose).BaseError
+        self._listed: dict[str, int] = {}
+        errors = require("obstore.exceptions", "s3", purpose)
+        self._failure: type[Exception] = errors.BaseError
+        self._replaced: type[Exception] = errors.PreconditionError
         with self._errors():
-            self._store = require("obstore.store", "s3", purpose).from_url(f"s3://{self._name}")
+            self._store = open_bucket(f"s3://{self._name}", purpose)
 
     def url_of(self, key: str) -> str:
         return f"s3://{self._name}/{key}"
 
     def keys(self, choose: Callable[[Iterable[str], str], list[str]]) -> list[str]:
-        """The object that the URL names, or what `choose` keeps of those under it or matching it."""
+        """Return the object that the URL names, or what `choose` keeps of those under it or matching it."""
         fixed = re.split(r"[*?\[]", self._key)[0]
         with self._errors():
             if fixed == self._key and fixed and not fixed.endswith("/"):
                 with suppress(FileNotFoundError):
-                    self._store.head(fixed)
-                    return [fixed]
+                    if self._store.head(fixed)["size"] or not self._sizes(fixed):
+                        return [fixed]
             folder = (fixed if fixed == self._key else fixed.rpartition("/")[0]).rstrip("/")
-            keys = [item["path"] for page in self._store.list(folder or None) for item in page]
-        above = f"{folder}/" if folder else ""
-        keys = [key for key in keys if fixed == self._key or fnmatchcase(key, self._key)]
+            sizes = self._listed = self._sizes(folder)
+        # Consoles and Hadoop mark a folder with an empty object, which obstore lists without its slash.
+        folders = {key[:end] for key in sizes for end, letter in enumerate(key) if letter == "/"}
+        above, pattern = f"{folder}/" if folder else "", self._key.split("/")
+        keys = [key for key in sizes if sizes[key] or key not in folders]
+        keys = [key for key in keys if fixed == self._key or _matches(key.split("/"), pattern)]
         return [above + name for name in choose((key.removeprefix(above) for key in keys), self._url)]
 
+    def _sizes(self, folder: str) -> dict[str, int]:
+        """Return the size of each object below a folder."""
+        listed = (item for page in self._store.list(folder or None) for item in page)
+        return {item["path"]: item["size"] for item in listed if item["path"] != folder}
+
     def open(self, key: str) -> BinaryIO:
+        """Open an object. Reading fails if it is replaced meanwhile."""
         with self._errors():
-            size = self._store.head(key)["size"]
+            try:
+                found = self._store.head(key)
+            except FileNotFoundError:
+                if self._listed.get(key) == 0:  # it marks an empty folder
+                    return io.BytesIO()
+                raise
+        size, version = found["size"], {"if_match": found["e_tag"]} if found["e_tag"] else {}
 
         def read(start: int, end: int) -> Any:
             with self._errors():
-                return self._store.get_range(key, start=start, end=end)
+                return self._store.get(key, options={"range": (start, end), **version}).bytes()
 
         return io.BufferedReader(_Object(read, size))
 
@@ -54,12 +73,29 @@ class Bucket:
     def _errors(self) -> Iterator[None]:
         try:
             yield
+        except self._replaced:
+            raise CorralError(
+                f"{self._url}: an object was replaced while it was being read; run again when it is written"
+            ) from None
+        except SettingsError:
+            raise
         except (self._failure, OSError, ValueError) as error:
             raise CorralError(f"cannot read {self._url}: {str(error).splitlines()[0]}") from None
 
 
+def _matches(steps: list[str], pattern: list[str]) -> bool:
+    """Match a key as a local glob would: `*` stays in its folder, and a folder brings all that is in it."""
+    if not pattern:
+        return True
+    if pattern == [""]:
+        return bool(steps)
+    if pattern[0] == "**":
+        return any(_matches(steps[skipped:], pattern[1:]) for skipped in range(len(steps)))
+    return bool(steps) and fnmatchcase(steps[0], pattern[0]) and _matches(steps[1:], pattern[1:])
+
+
 class _Object(io.RawIOBase):
-    """Read in large ranges, since each is a request."""
+    """An object is read in large ranges, since each is a request."""
 
     def __init__(self, read: Callable[[int, int], Any], size: int) -> None:
         self._fetch, self._size, self._at = read, size, 0

@@ -32,7 +32,7 @@ _SOME_ID = re.compile(r"(?i:[\w ]+[_ ]id)|\w*[a-z]I[dD]")  # customer_id, or cus
 def read_vertices(
     stream: Stream, known: Collection[str], sourced: bool, limits: Limits, reading: ReadOptions
 ) -> list[str]:
-    """Each id once. `known` are the input's ids, and `sourced` says that those are SOURCE:ID."""
+    """Return each id once. `known` are the input's ids, and `sourced` says that those are SOURCE:ID."""
     ids = list(dict.fromkeys(vertex for _, vertex, _ in read_records(stream, known, limits, reading, False)))
     if sourced and ids and not any(":" in vertex for vertex in ids):
         raise CorralError(
@@ -46,7 +46,7 @@ def read_vertices(
 def read_records(
     stream: Stream, known: Collection[str], limits: Limits, reading: ReadOptions, entities: bool
 ) -> Iterator[tuple[str, str, str]]:
-    """Each row's place, its id, and, if `entities` are wanted, its entity."""
+    """Yield each row's place, its id, and, if `entities` are wanted, its entity."""
     with open_records(stream, known, limits, reading, entities) as (header, column, source, entity):
         if not (table := header.table).head:
             return
@@ -96,7 +96,7 @@ def read_records(
 def open_records(
     stream: Stream, known: Collection[str], limits: Limits, reading: ReadOptions, entities: bool
 ) -> Iterator[tuple[Header, int, int | None, int | None]]:
-    """A table's header, and the columns of the id, its source and its entity."""
+    """Open a table, and give its header and the columns of the id, its source and its entity."""
     reading = reading.for_list()
     kind = detect(stream, reading)
     if kind in ("pace", "matrix-market"):
@@ -162,7 +162,7 @@ def _find_header(table: Table, known: Collection[str], reading: ReadOptions, ent
 def choose_record_columns(
     header: Header, known: Collection[str], limits: Limits, reading: ReadOptions, entities: bool
 ) -> tuple[int, int | None, int | None]:
-    """The columns of the id, its source and its entity."""
+    """Return the columns of the id, its source and its entity."""
     columns = [column for column in header.columns if not header.is_index(column)] or header.columns
 
     def only(candidates: list[int], what: str, name: str) -> int:
@@ -211,7 +211,7 @@ def choose_record_columns(
 
 
 def _find_source(header: Header, column: int, known: Collection[str], limits: Limits) -> int | None:
-    """A column of sources counts unless the input's ids do without."""
+    """Find the column of sources. It counts unless the input's ids do without."""
 
     def matches(source: int | None) -> int:
         read_id, count = id_reader(header, column, source, "id_column", limits), 0
@@ -230,4 +230,6 @@ def _find_source(header: Header, column: int, known: Collection[str], limits: Li
                     or (not plain and (not known or any(":" in vertex for vertex in known)))
                     else None
                 )
+    if known and not matches(None):  # a column of any name counts if it makes the ids match
+        return next((at for at in header.columns if at != column and matches(at)), None)
     return None

@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 _WHOLE = re.compile(r"-?(?:0|[1-9][0-9]*)")
 _FLOAT = re.compile(r"-?(?:(?:0|[1-9][0-9]{0,99})\.(?:0|00|0{4,99})|([0-9](?:\.[0-9]{1,99})?)[eE]\+[0-9]{2})")
+_SHORTENED = re.compile(r"-?[1-9](?:[0-9]{0,10}[1-9])?e[3-9]")  # readr writes 3000 as 3e3
 _KEPT_AS_TEXT = re.compile(r'="([^"]*)"')  # the formula that keeps a spreadsheet from reading a number
 _FRACTION = re.compile(r"-?[0-9]+\.[0-9]+")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([,.' \xa0\u202f])[0-9]{3}(?:\1[0-9]{3})*")
@@ -80,7 +81,7 @@ def id_reader(
 
 
 def whole_number(text: str) -> str | None:
-    """The integer that a float's text stands for, unless digits were left out of it."""
+    """Return the integer that a float's text stands for, unless digits were left out of it."""
     if not (found := _FLOAT.fullmatch(text)) or (value := Decimal(text)) != int(value):
         return None
     digits = str(int(value))
@@ -96,7 +97,7 @@ def as_integers(
     place: Callable[[int], str],
     suspects: Iterable[int] | None = None,
 ) -> dict[int, str]:
-    """The ids, by position, that a data frame wrote as floats, as integers. Only `suspects` may be such.
+    """Find the ids among `suspects` that a data frame wrote as floats, and return their integers by position.
 
     That is taken to have happened where all ids are whole numbers, or where a whole column is of such floats
     and no id has another fraction. Among ids such as `1.0` and `1.1`, `1.0` stays as it is.
@@ -108,11 +109,24 @@ def as_integers(
     def is_float(text: str) -> bool:
         return whole_number(bare(text)) is not None
 
+    suspects = range(len(ids)) if suspects is None else list(suspects)
     floats = {
         at: ids[at].removesuffix(bare(ids[at])) + digits
-        for at in (range(len(ids)) if suspects is None else suspects)
+        for at in suspects
         if (digits := whole_number(bare(ids[at])))
     }
+    if short := {at for at in suspects if _SHORTENED.fullmatch(bare(ids[at]))}:
+        others = [
+            at in floats or _WHOLE.fullmatch(bare(text)) for at, text in enumerate(ids) if at not in short
+        ]
+        if others and all(others):
+            floats |= {
+                at: ids[at].removesuffix(bare(ids[at])) + str(int(Decimal(bare(ids[at])))) for at in short
+            }
+            at = min(short)
+            log.warning(
+                "%s: among whole numbers, %s is read as %s", place(at), excerpt(ids[at]), excerpt(floats[at])
+            )
     if not floats:
         return {}
     if not all(at in floats or _WHOLE.fullmatch(bare(text)) for at, text in enumerate(ids)):
@@ -138,7 +152,7 @@ def as_integers(
 def warn_of_formatting(
     ids: Sequence[str], sourced: bool, place: Callable[[int], str], suspects: Sequence[int]
 ) -> None:
-    """Of ids that are read as the text they are, which may not be what was meant."""
+    """Warn of ids that are read as text, where that may not be what was meant."""
 
     def first_like(pattern: re.Pattern[str]) -> Iterator[int]:
         bare = (ids[at].partition(":")[2] if sourced else ids[at] for at in suspects)

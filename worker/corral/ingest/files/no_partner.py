@@ -1,5 +1,6 @@
 """Values such as `NA` that stand where a record has no partner. Read as ids, they would join all those."""
 
+import logging
 import re
 from collections.abc import Callable
 
@@ -10,13 +11,15 @@ from corral.ingest.files.numbered import Numbered
 from corral.ingest.wire.cells import MISSING_VALUES
 from corral.ingest.wire.pair_flags import NO_COLUMN
 
+log = logging.getLogger(__name__)
+
 _USUAL = {*MISSING_VALUES, "-1", "-1.0", "-", "."}
 
 
 def find_stand_ins(
     pairs: Numbered, sourced: bool, scored: bool, given: str | None, place: Callable[[int], str]
 ) -> list[int]:
-    """The vertices that are none. `given` is --missing-id."""
+    """Return the vertices that stand for no partner. `given` is the setting `missing_id`."""
     if given == NO_COLUMN:
         return []
 
@@ -38,6 +41,15 @@ def find_stand_ins(
             stand_ins.append(at)
         elif numbers or not (scored or (on_left.any() and on_right.any())):
             word = bare(pairs.ids[at])
+            among_codes = word == "NA" and all(re.fullmatch("[A-Z]{2}", text) for text in others)
+            if among_codes or (on_left.any() and on_right.any()):
+                log.warning(
+                    "%s: %s is read as an id; if it means that there is no partner, give %s",
+                    place(at),
+                    excerpt(word),
+                    setting("missing_id", word),
+                )
+                continue
             raise CorralError(
                 f"{place(at)}: is {excerpt(word)} an id, or does it mean that there is no partner? Say which "
                 f"with {setting('missing_id', 'none')} or {setting('missing_id', word)}",

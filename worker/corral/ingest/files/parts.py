@@ -27,12 +27,12 @@ class Part(NamedTuple):
 
 
 def find_parts(paths: str | Sequence[str]) -> list[Part]:
-    """In the order given, and within a folder or glob by name. `-` is standard input."""
+    """Return the files in the order given, and within a folder or glob by name. `-` is standard input."""
     return [part for path in ([paths] if isinstance(paths, str) else paths) for part in _find(path)]
 
 
 def open_streams(parts: Iterable[Part]) -> Generator[Stream]:
-    """Each is open until the next is asked for."""
+    """Yield each file as a stream, which is open until the next is asked for."""
     for part in parts:
         with part.open() as file:
             stream = Stream(part.name, file)
@@ -44,7 +44,7 @@ def open_streams(parts: Iterable[Part]) -> Generator[Stream]:
 
 
 def data_files(names: Iterable[str], holder: str) -> list[str]:
-    """Of the names in a folder, those of its data, with part-9 before part-10."""
+    """Return the names of the data files in a folder, with part-9 before part-10."""
     found = []
     for name in names:
         steps = name.split("/")
@@ -86,7 +86,8 @@ def _find(path: str) -> list[Part]:
         files = [str(folder / name) for name in data_files(names, path)]
     elif not folder.exists() and (matches := glob.glob(path, recursive=True)):  # noqa: PTH207
         kept = (name for name in matches if not _NOT_DATA.fullmatch(Path(name).name))
-        return [part for name in sorted(kept, key=_in_order) or matches for part in _find(name)]
+        parts = (part for name in sorted(kept, key=_in_order) or matches for part in _find(name))
+        return list({part.name: part for part in parts}.values())  # `**` matches a folder and its files too
     else:
         files = [path]
     for name in files:  # before any work is done

@@ -1,5 +1,6 @@
 """A table as rows of text, whatever the file's format, and the place of its header."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -12,6 +13,8 @@ from corral.ingest.wire.pair_columns import PairColumns
 
 if TYPE_CHECKING:
     from corral.ingest.files.batch import Batch
+
+log = logging.getLogger(__name__)
 
 HEAD_ROWS = 200
 MOST_COLUMNS = 16_384  # as in Excel
@@ -38,20 +41,20 @@ class Table(ABC):
 
     @abstractmethod
     def rows(self, after: int, columns: Collection[int]) -> Iterator[Row]:
-        """The rows after a line, once. Cells outside `columns` may come empty."""
+        """Yield the rows after a line, once. Cells outside `columns` may come empty."""
 
     def batches(self, header: "Header", columns: Collection[int]) -> Iterator["Batch"]:
-        """The rows below the header by the column, in place of `rows`."""
+        """Yield the rows below the header in batches of columns. Call this or `rows`, and not both."""
         from corral.ingest.files.batch import batches_of
 
         return batches_of(self.rows(header.line, columns), columns, header.width)
 
     @abstractmethod
     def share(self) -> float | None:
-        """How much has been read."""
+        """Return the share that has been read."""
 
     def lone_vertices(self) -> Iterator[str]:
-        """Those that the table has, whether or not a row names them."""
+        """Yield the vertices that the table declares, whether or not a row names them."""
         return iter(())
 
     def error(self, line: int, cause: object, setting: str | None = None) -> CorralError:
@@ -62,6 +65,8 @@ class Table(ABC):
 
 class Header(Columns):
     """The names of a table's columns, which are empty if it has no header, and a sample of what they hold."""
+
+    sample_is_real = True
 
     def __init__(self, table: Table, row: Row | None, title_ends: int = 0) -> None:
         self.table = table
@@ -85,7 +90,7 @@ class Header(Columns):
         return self.found and next(filled, "") == next(names, "") and [*filled] == [*names]
 
     def check_width(self, cells: Cells, needed: int) -> None:
-        """For a row whose length differs from the header's."""
+        """Reject a row whose length differs from the header's, unless that does no harm."""
         if isinstance(cells, Unreadable):
             raise cells.error
         if any(map(clean, cells[self.width :])) or len(cells) < (needed if self.table.ragged else self.width):
@@ -101,11 +106,14 @@ class Header(Columns):
         first_row = next((line for line, _, _ in self.table.head if line > self.line), self.line)
         return self.table.error(self.line if self.found else first_row, cause, setting)
 
+    def warn(self, doubt: str) -> None:
+        log.warning("%s: %s", self.table.name, doubt)
+
     def wrong_flag(self, cause: str, setting: str | None = None) -> CorralError:
         return SettingsError(f"{self.table.name}: {cause}", setting=setting)
 
     def _lacks_row_numbers(self) -> bool:
-        """R writes them with no name above."""
+        """Tell whether the rows are numbered in a column with no name, as R writes them."""
         return all(len(cells) == len(self.names) + 1 and cells[-1] for cells in self.sample) and (
             self.counts_rows(0)
         )

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from corral.core.errors import SettingsError
@@ -26,7 +27,7 @@ def _is(value: object, library: str, *classes: str) -> bool:
 
 
 def to_arrow(name: str, frame: Any, id_column: str | None = None) -> Any:
-    """`name` is the argument's."""
+    """Convert a frame to an Arrow table. `name` is the argument that it came in."""
     if _is(frame, "pyspark.sql", "DataFrame"):
         raise SettingsError(f"{name} is a Spark DataFrame; use corral.spark.resolve")
     if _is(frame, "pandas", "DataFrame", "Series", "Index"):
@@ -36,7 +37,9 @@ def to_arrow(name: str, frame: Any, id_column: str | None = None) -> Any:
         polars = sys.modules["polars"]
         frame = frame.to_frame(frame.name or "id") if isinstance(frame, polars.Series) else frame
         wide = [column for column, kind in frame.collect_schema().items() if str(kind).endswith("Int128")]
-        return frame.lazy().cast(dict.fromkeys(wide, polars.String)).collect().to_arrow()  # Arrow has none
+        frame = frame.lazy().cast(dict.fromkeys(wide, polars.String)).collect()  # Arrow has none
+        objects = (column for column in frame if column.dtype == polars.Object)  # Arrow would get addresses
+        return frame.with_columns(polars.Series(one.name, _as_text(one)) for one in objects).to_arrow()
     if isinstance(frame, pa.Array | pa.ChunkedArray):
         return pa.table({"id": frame})
     for method in ("as_pyarrow_table", "as_duckdbpyrelation"):  # Splink 5 and 4
@@ -87,7 +90,7 @@ def _pandas_columns(name: str, frame: Any, id_column: str | None) -> tuple[list[
         levels = ["id"] if name in ("records", "adopt") and not has_ids else []
         if type(index).__name__ == "RangeIndex" and len(names) == len(_NAMES[name]):
             levels = []  # the columns are all that is needed
-    elif levels == ["", ""] and not pair_names.best_pairs([*map(squash, names)], pair_names.ID_STEMS):
+    elif levels == ["", ""] and not _has_id_columns(names, columns):
         levels = ["left", "right"]
     elif len(levels) == 1 and id_column is None and name in ("records", "adopt") and levels[0] not in names:
         levels = levels if any(id_rank(label) in (0, 1) for label in names) else ["id"]
@@ -95,23 +98,55 @@ def _pandas_columns(name: str, frame: Any, id_column: str | None) -> tuple[list[
     return [*(levels[at] for at in kept), *names], [*map(index.get_level_values, kept), *columns]
 
 
+def _has_id_columns(names: list[str], columns: list[Any]) -> bool:
+    """Tell whether two columns are named as a pair's ids. Columns 0 and 1 may as well be similarities."""
+
+    def is_similarity(at: int) -> bool:
+        cells = columns[at]
+        return (
+            names[at].isdecimal()
+            and cells.dtype.kind in "fiub"
+            and cells.dropna().astype(float).between(-1, 1).all()
+        )
+
+    pairs = pair_names.best_pairs([*map(squash, names)], pair_names.ID_STEMS)
+    return any(not all(map(is_similarity, pair)) for pair in pairs)
+
+
 def _array(cells: Any) -> Any:
     try:
-        return pa.array(cells, from_pandas=True)
+        array = pa.array(cells, from_pandas=True)
     except (pa.ArrowException, OverflowError):  # mixed types, or integers beyond 64 bits
-        gap = getattr(sys.modules.get("pandas"), "NA", None)
-        return pa.array([None if cell is gap else cell_text(cell) for cell in cells], pa.string())
+        return _as_text(cells)
+    tuples = pa.types.is_list(array.type) and any(isinstance(cell, tuple) for cell in cells)
+    return _as_text(cells) if tuples else array
+
+
+def _as_text(cells: Any) -> Any:
+    gap = getattr(sys.modules.get("pandas"), "NA", None)
+    return pa.array([None if cell is gap else _object_text(cell) for cell in cells], pa.string())
+
+
+def _object_text(cell: object) -> str:
+    if isinstance(cell, tuple):  # equal tuples are one id, whether their numbers are numpy's or Python's
+        return str(tuple(part.item() if isinstance(part, np.generic) else part for part in cell))
+    return cell_text(cell)
 
 
 def like(frame: Any, result: Any, origins: Mapping[str, list[str]]) -> Any:
-    """An Arrow result as the frame's kind. `origins` has the frame's columns that each of its came from."""
+    """Convert an Arrow result to the frame's kind. `origins` names the columns that each one came from."""
     if _is(frame, "pandas", "DataFrame", "Series", "Index"):
         return _to_pandas(frame, result, origins)
     if _is(frame, "polars", "DataFrame", "LazyFrame"):
         polars, schema = sys.modules["polars"], frame.collect_schema()
         made = polars.from_arrow(result)
         for column, names in origins.items():
-            if len(kinds := {schema[name] for name in names}) == 1:
+            if polars.Object in (kinds := {schema[name] for name in names}):
+                given = frame.lazy().select(names).collect()
+                objects = {_object_text(cell): cell for cells in given for cell in cells}
+                cells = [objects.get(text, text) for text in made[column]]
+                made = made.with_columns(polars.Series(column, cells, dtype=polars.Object))
+            elif len(kinds) == 1:
                 typed = made[column].cast(kinds.pop(), strict=False)
                 made = made if typed.has_nulls() else made.with_columns(typed)
         return made.lazy() if isinstance(frame, polars.LazyFrame) else made
@@ -128,8 +163,8 @@ def _to_pandas(frame: Any, result: Any, origins: Mapping[str, list[str]]) -> Any
     for column, names in origins.items():
         given = [known[name] for name in names]
         as_text = result[column].type in (pa.string(), pa.large_string())
-        if as_text and any(map(_holds_integer_objects, given)):
-            objects = {cell_text(cell): cell for cells in given for cell in cells.unique()}
+        if as_text and any(map(_holds_objects, given)):
+            objects = {_object_text(cell): cell for cells in given for cell in cells.unique()}
             made[column] = pandas.Series([objects.get(text, text) for text in made[column]], dtype=object)
             continue
         if len({cells.dtype for cells in given}) != 1 or result[column].null_count:
@@ -142,7 +177,7 @@ def _to_pandas(frame: Any, result: Any, origins: Mapping[str, list[str]]) -> Any
     return made
 
 
-def _holds_integer_objects(cells: Any) -> bool:
-    """If they are huge, or stand among strings, they have passed through Arrow as text."""
+def _holds_objects(cells: Any) -> bool:
+    """Tell whether a column may have passed through Arrow as text: tuples do, and huge or mixed integers."""
     infer = sys.modules["pandas"].api.types.infer_dtype
-    return bool(cells.dtype == object and infer(cells) in ("integer", "mixed-integer"))
+    return bool(cells.dtype == object and infer(cells) in ("integer", "mixed-integer", "mixed"))

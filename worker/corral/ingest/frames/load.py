@@ -58,8 +58,10 @@ class Load:
         )
         rows = zip(record_ids(header, columns, self._limits).to_pylist(), labels, strict=True)
         return adopted_from(
+            "adopt",
             ((f"adopt row {row}", vertex, label or "") for row, (vertex, label) in enumerate(rows, 1)),
             self._limits,
+            known,
         )
 
     def _records(self, records: Any, known: Collection[str], sourced: bool) -> tuple[str, list[str]]:

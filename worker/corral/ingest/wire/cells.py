@@ -13,6 +13,8 @@ MISSING_VALUES = frozenset(
     ("NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "(null)", "None", "\\N")
 )
 """What tools write where there is no value."""
+NO_CLUSTER = MISSING_VALUES | {"-1", "-1.0"}
+"""What tools write for a record that is in no cluster."""
 _PADDING = re.compile(r"[\s\ufeff\u200b\x1a]*")
 
 
@@ -30,7 +32,7 @@ def clean(cell: str) -> str:
 
 
 def squash(name: str) -> str:
-    """A column's name, whatever its case and punctuation."""
+    """Return a column's name in lower case and without punctuation."""
     return "".join(filter(str.isalnum, name[:200].casefold()))
 
 
@@ -39,7 +41,7 @@ def filled_cells(cells: Cells) -> int:
 
 
 def cell_text(value: object, exact_below: float = 2**53) -> str:
-    """A typed cell as text. Whole numbers are written as integers, if they still hold every digit."""
+    """Return a typed cell as text. Whole numbers are written as integers, if they still hold every digit."""
     if isinstance(value, str):
         return value
     if value is None or value != value:

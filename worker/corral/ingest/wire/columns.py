@@ -1,5 +1,6 @@
 """The names of a table's columns or of a message's fields, with a sample of what they hold."""
 
+import logging
 import re
 from collections.abc import Sequence
 
@@ -7,10 +8,13 @@ from corral.core.errors import CorralError, MessageError, excerpt, setting
 from corral.ingest.wire import pair_names
 from corral.ingest.wire.cells import Cells, clean, squash
 
+log = logging.getLogger(__name__)
+
 _MOST_NAMES_SHOWN = 12
 
 
 class Columns:
+    sample_is_real = False  # a message has stand-ins for its values
     found = True  # there are names; without a header they are all empty
 
     def __init__(self, names: Sequence[str], sample: Sequence[Cells], columns: Sequence[int]) -> None:
@@ -25,8 +29,12 @@ class Columns:
     def wrong_flag(self, cause: str, setting: str | None = None) -> CorralError:
         return MessageError(f"message: {cause}", setting=setting)
 
+    def warn(self, doubt: str) -> None:
+        """Say that a choice of columns may be wrong."""
+        log.warning("message: %s", doubt)
+
     def values(self, column: int) -> list[str]:
-        """The sample's cells that are not empty."""
+        """Return a column's cells in the sample, without the empty ones."""
         return [text for cells in self.sample if column < len(cells) and (text := clean(cells[column]))]
 
     def counts_rows(self, column: int) -> bool:
@@ -34,7 +42,7 @@ class Columns:
         return any(values == [str(n) for n in range(first, first + len(values))] for first in (0, 1))
 
     def is_index(self, column: int) -> bool:
-        """Whether a named table's column is what a data frame or a spreadsheet put in front."""
+        """Tell whether a named table's column is what a data frame or a spreadsheet put in front."""
         key = self.keys[column]
         if not any(self.keys[:2]) and self.columns[:2] == [0, 1]:
             return False  # an index of two levels, which is the pair

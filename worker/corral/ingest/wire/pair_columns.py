@@ -7,13 +7,10 @@ import re
 from dataclasses import dataclass
 
 from corral.core.errors import in_python, setting
-from corral.ingest.wire import pair_names
-from corral.ingest.wire.cells import clean
+from corral.ingest.wire import pair_doubts, pair_names
 from corral.ingest.wire.columns import Columns
 from corral.ingest.wire.pair_flags import NO_COLUMN, PairFlags, both_sides
 from corral.ingest.wire.scores import is_number, is_probability, is_verdict
-
-_FEW_SOURCES = 5
 
 
 @dataclass(frozen=True)
@@ -44,15 +41,15 @@ def choose_columns(header: Columns, flags: PairFlags) -> PairColumns:
     ids = _given_pair(header, flags.left_column, flags.right_column, "column")
     if ids is None:
         ids = _find_ids(header, score)
-        _refuse_further_partners(header, *ids)
+        pair_doubts.refuse_further_partners(header, *ids)
     sources, likely = None, False
     if NO_COLUMN not in (flags.left_source_column, flags.right_source_column):
         sources = _given_pair(header, flags.left_source_column, flags.right_source_column, "source_column")
         sources = sources or _find_sources(header, ids, pair_names.SOURCE_STEMS)
         if not sources and not flags.two_tables:
-            sources = _find_sources(header, ids, [pair_names.LIKELY_SOURCES])
+            sources = _find_likely_sources(header, ids)
             if not (likely := sources is not None):
-                _refuse_unnamed_sources(header, ids)
+                pair_doubts.check_unnamed_sources(header, ids)
     if flags.score_column is None:
         score = _find_score(header, [*ids, *(sources or ())])
     columns = PairColumns(*ids, score, sources, likely)
@@ -78,8 +75,10 @@ def _given_pair(header: Columns, left: str | None, right: str | None, flag: str)
 
 def _find_ids(header: Columns, score: int | None) -> tuple[int, int]:
     pairs = pair_names.best_pairs(header.keys, pair_names.ID_STEMS) if header.named else []
+    if len(pairs) > 1:
+        pairs = _likeliest_ids(header, pairs)
     if len(pairs) == 1:
-        pairs = sorted(pairs + _rival_ids(header, pairs[0]))
+        pairs = sorted(pairs + pair_doubts.rival_ids(header, pairs[0]))
     if len(pairs) == 1:
         return pairs[0]
     if pairs:
@@ -128,13 +127,28 @@ def _find_ids(header: Columns, score: int | None) -> tuple[int, int]:
     )
 
 
+def _likeliest_ids(header: Columns, pairs: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """Prefer `id1` and `id2` both to `key` and `key2`, and to columns that are only numbered."""
+    marked = {(left, right) for _, left, right in pair_names.marked_on_both_sides(header.keys)}
+    named = [pair for pair in pairs if not header.keys[pair[0]].isdecimal()]
+    best = [pair for pair in named if pair in marked]
+    if len(best) != 1:
+        return pairs
+    if len(named) > 1:
+        header.warn(
+            f"the ids are taken from {header.labels(best[0])}, though other columns could hold them; "
+            f"choose with {both_sides('column')}"
+        )
+    return best
+
+
 def _holds_fractions(header: Columns, column: int) -> bool:
     values = header.values(column)
     return all(map(is_probability, values)) and any(re.match(r"0?[.,]0*[1-9]", text) for text in values)
 
 
 def _has_row_numbers(header: Columns, columns: list[int]) -> bool:
-    """In a table with no header. Before an id and a number, they could as well be ids themselves."""
+    """Tell whether a table with no header numbers its rows. Before an id and a number, those may be ids."""
     if len(columns) not in (3, 4) or len(header.sample) < 3 or not header.counts_rows(columns[0]):
         return False
     if len(columns) == 3:
@@ -159,6 +173,20 @@ def _find_sources(
     return (pairs[0][1], pairs[0][0]) if swapped else pairs[0]
 
 
+def _find_likely_sources(header: Columns, ids: tuple[int, int]) -> tuple[int, int] | None:
+    """Find columns such as `system_l` and `system_r`, which may also be the records' own fields."""
+    found = pair_names.best_pairs(header.keys, [pair_names.LIKELY_SOURCES])
+    if header.sample_is_real and (
+        len(found) > 1 or any(pair_doubts.has_gaps(header, one, ids) for one in found)
+    ):
+        header.warn(
+            f"{header.labels([column for pair in found for column in pair])} are left out of the ids; "
+            f"if two of them hold the ids' sources, choose with {both_sides('source_column')}"
+        )
+        return None
+    return _find_sources(header, ids, [pair_names.LIKELY_SOURCES])
+
+
 def _find_score(header: Columns, taken: list[int]) -> int | None:
     columns = [column for column in header.columns if column not in taken and not header.is_index(column)]
     if not header.named:
@@ -168,21 +196,37 @@ def _find_score(header: Columns, taken: list[int]) -> int | None:
         candidates = columns
     else:
         # `weight_l` and `weight_r` belong to the records, not to the pair.
-        of_records = {column for _, *pair in pair_names.sided(header.keys) for column in pair}
+        sided = (column for _, *pair in pair_names.sided(header.keys) for column in pair)
+        of_records = {column for column in sided if not header.keys[column].isdecimal()}
         ranks = {column: rank for column in columns if (rank := _score_rank(header, column)) is not None}
         ranks = {column: rank for column, rank in ranks.items() if column not in of_records} or ranks
         candidates = [column for column, rank in ranks.items() if rank == min(ranks.values())]
         others = [column for column in columns if column not in of_records and column not in ranks]
+        passed_over = [at for at in candidates if pair_names.SHORT_SCORES.fullmatch(header.keys[at])]
+        if len(candidates) - len(passed_over) == 1:
+            candidates = [at for at in candidates if at not in passed_over]
         if len(candidates) == 1 and ranks[candidates[0]] == 1:  # perhaps one feature, beside the outcome
-            candidates += [column for column in others if _holds_scores(header, column)]
-        if len(candidates) == 1:
+            passed_over = [at for at in others if _holds_scores(header, at)]
+            candidates += [at for at in passed_over if pair_names.OUTCOMES.fullmatch(header.keys[at])]
+        if not candidates:
+            passed_over = [
+                at for at in others if header.keys[at] == "label"
+            ]  # an edge's label may be any text
+            candidates = [
+                at
+                for at in others
+                if (pair_names.VERDICTS.fullmatch(header.keys[at]) and at not in passed_over)
+                or any(is_number(text) or is_verdict(text) for text in header.values(at))
+            ]
+        elif len(candidates) > 1:
+            passed_over = []
+        if passed_over := [at for at in passed_over if at not in candidates]:
+            header.warn(
+                f"{header.labels(passed_over)} could be the score, but is left out; "
+                f"choose with {setting('score_column')}"
+            )
+        if len(candidates) == 1 and candidates[0] in ranks:
             return candidates[0]
-        candidates = candidates or [
-            column
-            for column in others
-            if pair_names.VERDICTS.fullmatch(header.keys[column])
-            or any(is_number(text) or is_verdict(text) for text in header.values(column))
-        ]
     if not candidates:
         return None
     question = (
@@ -206,66 +250,3 @@ def _holds_scores(header: Columns, column: int) -> bool:
 
 def _score_rank(header: Columns, column: int) -> int | None:
     return pair_names.score_rank(header.keys[column])
-
-
-def _refuse_further_partners(header: Columns, left: int, right: int) -> None:
-    """A row may list a record's best few matches, in further columns or in one cell."""
-    stem = header.keys[right].rstrip("0123456789") if header.named else ""
-    if pair_names.PARTNERS_OF_ID.fullmatch(stem) and header.keys[left].rstrip("0123456789") == stem:
-        own = [column for column in header.columns if column < left and not header.is_index(column)]
-        left, right = (own[0], left) if own else (left, right)  # `id, match_1, match_2`
-    for column in header.columns:
-        key = header.keys[column]
-        if column not in (left, right) and key != stem and stem and key.rstrip("0123456789") == stem:
-            raise header.unclear(
-                f"{header.label(column)} may hold a further partner, beside {header.label(right)}; write a "
-                f"row for each pair, or, to read one partner only, choose with {both_sides('column')}",
-                setting="left_column",
-            )
-    if len(header.sample) < 2:
-        return
-    lefts = {*header.values(left)}
-    for text in header.values(right):
-        parts = [part.strip(" '\"") for part in re.split("[,;|]", text.strip("[]{}()"))]
-        listed = text[0] + text[-1] == "[]" or not lefts.isdisjoint(parts)
-        if len(parts) > 1 and listed and not any(re.search("[,;|]", other) for other in lefts):
-            raise header.unclear(
-                f"{header.label(right)} seems to list several partners in a cell; write a row for each "
-                f"pair, or, if those are single ids, choose with {both_sides('column')}",
-                setting="left_column",
-            )
-
-
-def _sides(header: Columns, pair: tuple[int, int]) -> list[tuple[str, str]]:
-    """What the sample holds in two columns."""
-    return [(clean(row[pair[0]]), clean(row[pair[1]])) for row in header.sample if len(row) > max(pair)]
-
-
-def _rival_ids(header: Columns, ids: tuple[int, int]) -> list[tuple[int, int]]:
-    """Matchers keep the records' own columns, such as a national id, beside the ids that they go by."""
-    if pair_names.best_pairs(header.keys, pair_names.ID_STEMS[:2]):
-        return []
-    rows = _sides(header, ids) if len(header.sample) > 1 else []
-    alike = 2 * sum(left == right for left, right in rows) > len(rows)
-    return [
-        (left, right)
-        for rest, left, right in pair_names.sided(header.keys)
-        if (left, right) != ids
-        and not pair_names.LIKELY_SOURCES.fullmatch(rest)
-        and (alike or (left < ids[0] and "matchweight" in header.keys))
-    ]
-
-
-def _refuse_unnamed_sources(header: Columns, ids: tuple[int, int]) -> None:
-    """A record has one value in a column. An id with two of only a few is likely to be two records."""
-    for _, left, right in pair_names.sided(header.keys) if len(header.sample) > 1 else ():
-        sides = (ids[0], left), (ids[1], right)
-        seen = {both for side in sides for both in _sides(header, side) if all(both)}
-        values = {value for _, value in seen}
-        few = len(values) <= _FEW_SOURCES and not any(map(is_number, values))
-        if few and {left, right}.isdisjoint(ids) and len(seen) > len(dict(seen)):
-            raise header.unclear(
-                f"one id has several values in {header.label(left)} and {header.label(right)}, so those may "
-                f"be the ids' sources; choose with {both_sides('source_column')}, or give 'none'",
-                setting="left_source_column",
-            )

@@ -37,10 +37,19 @@ LIKELY_SOURCES = re.compile(
     r"(data|record)?(source|src|origin|system|dataset|table|database|db|file|provider|catalog)"
     r"(system|dataset|table|db|file|name|code|type|id)?"
 )
+POSSIBLE_SOURCES = re.compile(
+    r".*(source|system|dataset|shop|store|site|feed|vendor|supplier|tenant|channel|platform|app|list|registry"
+    r"|repo|schema|namespace|collection|ds)(name|code|id)?"
+)
+RECORD_FIELDS = re.compile(
+    r".*(name|title|mail|phone|address|street|city|country|zip|postcode|dob|date|text)"
+)
+OUTCOMES = re.compile(r"p|pr|y|yhat|(prob|pred|conf).*|match(ed)?|output|outcome|result|posterior|likelihood")
+SHORT_SCORES = re.compile(r"(p|prob|proba|probability)(match|dup|duplicate)")
 SCORES = [
     re.compile(
         r"(match|similarity|confidence)?(score|probability|prob|proba)|weight|similarity|sim|confidence"
-        r"|(p|prob|proba|probability)(match|dup|duplicate)"
+        f"|{SHORT_SCORES.pattern}"
     ),
     re.compile(r"(?!matchweight).*(score|probability|similarity|confidence|weight|cosine|jaccard).*"),
     re.compile(r"matchweight"),
@@ -58,22 +67,22 @@ ENTITIES = re.compile(
 
 
 def score_rank(key: str) -> int | None:
-    """How surely a name is the score's: 0 is best."""
+    """Return how surely a name is the score's. The surest rank is 0."""
     if NOT_SCORES.fullmatch(key):
         return None
     return next((rank for rank, names in enumerate(SCORES) if names.fullmatch(key)), None)
 
 
 def made_up(keys: Sequence[str]) -> bool:
-    """Whether the names only count the columns, as `V1`, `V2`, `V3` and `_c0`, `_c1` do."""
+    """Tell whether the names only count the columns, as `V1`, `V2`, `V3` and `_c0`, `_c1` do."""
     keys = [key for key in keys if key]
     first = _MADE_UP.fullmatch(keys[0]) if keys else None
     return bool(first and keys == [f"{first[1]}{at + int(first[2])}" for at in range(len(keys))])
 
 
 def sided(keys: Sequence[str]) -> list[tuple[str, int, int]]:
-    """Each two columns whose names differ only in their side: the rest of the name, the left, the right."""
-    found = list(_marked_on_both_sides(keys))
+    """Find the columns whose names differ only in their side, as (rest of the name, left, right)."""
+    found = list(marked_on_both_sides(keys))
     taken = {column for _, *pair in found for column in pair}
     free = {key: column for column, key in enumerate(keys) if key and column not in taken}
     for key, left in free.items():  # a join marks only the names of its right side
@@ -82,7 +91,7 @@ def sided(keys: Sequence[str]) -> list[tuple[str, int, int]]:
     return found
 
 
-def _marked_on_both_sides(keys: Sequence[str]) -> Iterator[tuple[str, int, int]]:
+def marked_on_both_sides(keys: Sequence[str]) -> Iterator[tuple[str, int, int]]:
     columns: dict[str, list[int]] = {}
     for column, key in enumerate(keys):
         columns.setdefault(key, []).append(column)
@@ -99,7 +108,7 @@ def _marked_on_both_sides(keys: Sequence[str]) -> Iterator[tuple[str, int, int]]
 
 
 def best_pairs(keys: Sequence[str], stems: Sequence[re.Pattern[str]]) -> list[tuple[int, int]]:
-    """The pairs of columns under the first of `stems` that has any."""
+    """Return the pairs of columns under the first of `stems` that has any."""
     found = sided(keys)
     tiers = (sorted({(left, right) for rest, left, right in found if stem.fullmatch(rest)}) for stem in stems)
     return next(filter(None, tiers), [])
