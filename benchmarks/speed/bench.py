@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from tests.support.release import COMMIT
+from tests.support.release import COMMITS
 
 ROOT = Path(__file__).parents[2]
 CACHE = ROOT / ".cache" / "bench"
@@ -75,11 +75,11 @@ class Bench:
 
     def release(self):
         """The command of the first release, installed from git in an environment of its own."""
-        folder = CACHE / f"release-{COMMIT[:7]}"
+        folder = CACHE / f"release-{COMMITS[0][:7]}"
         if not (folder / "bin" / "corral").exists():
             uv = [sys.executable, "-m", "uv", "--quiet"]
             subprocess.run([*uv, "venv", "--clear", "--python", sys.executable, folder], check=True)
-            project = f"corral[confluent] @ git+{ROOT.as_uri()}@{COMMIT}"
+            project = f"corral[confluent] @ git+{ROOT.as_uri()}@{COMMITS[0]}"
             pinned = "--constraints", ROOT / "constraints.txt", "--compile-bytecode"
             subprocess.run([*uv, "pip", "install", "--python", folder, *pinned, project], check=True)
         return [folder / "bin" / "corral"]

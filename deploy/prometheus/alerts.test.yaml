@@ -55,6 +55,24 @@ tests:
               description: Worker a of corral has answered no scrape for 15 minutes.
               runbook_url: docs/alerts.md#corralworkerdown
 
+  - name: the standby cannot be scheduled
+    interval: 1m
+    input_series:
+      - {series: 'up{job="corral", instance="a"}', values: 1x20}
+      - {series: 'corral_wanted_workers{job="corral"}', values: 2x20}
+      - {series: 'up{job="corral-alone", instance="a"}', values: 1x20}
+      - {series: 'corral_wanted_workers{job="corral-alone"}', values: 1x20}
+    alert_rule_test:
+      - {eval_time: 14m, alertname: CorralWorkerMissing}
+      - eval_time: 16m
+        alertname: CorralWorkerMissing
+        exp_alerts:
+          - exp_labels: {severity: warning, job: corral}
+            exp_annotations:
+              summary: A corral worker has not been started.
+              description: For 15 minutes corral has had only 1 of the workers that it should have.
+              runbook_url: docs/alerts.md#corralworkermissing
+
   - name: a worker dies in every restore
     interval: 1m
     input_series:

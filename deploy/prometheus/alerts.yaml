@@ -23,6 +23,16 @@ groups:
           description: Worker {{ $labels.instance }} of {{ $labels.job }} has answered no scrape for 15 minutes.
           runbook_url: docs/alerts.md#corralworkerdown
 
+      - alert: CorralWorkerMissing
+        # A pod that cannot be scheduled has no `up` series. The chart records how many workers are wanted.
+        expr: count by (job) (up{job=~".*corral.*"}) < max by (job) (corral_wanted_workers{job=~".*corral.*"})
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: A corral worker has not been started.
+          description: For 15 minutes {{ $labels.job }} has had only {{ $value }} of the workers that it should have.
+          runbook_url: docs/alerts.md#corralworkermissing
+
       - alert: CorralCrashLoop
         # A worker that dies in each restore is never down, or restoring, for long enough to raise those alerts.
         expr: changes(process_start_time_seconds{job=~".*corral.*"}[1h]) > 4

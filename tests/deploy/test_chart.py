@@ -161,7 +161,13 @@ def test_the_packaged_chart_has_the_dashboard_and_alerts_for_its_own_pods(tmp_pa
     (endpoint,) = only(objects, "PodMonitor")["spec"]["podMetricsEndpoints"]
     assert endpoint["relabelings"][0]["replacement"] == "data/corral"
     spec = only(objects, "PrometheusRule")["spec"]
-    rules = {rule["alert"]: rule for rule in rules_of(spec)}
+    rules = {rule["alert"]: rule for rule in rules_of(spec) if "alert" in rule}
+    (wanted,) = (rule for rule in rules_of(spec) if "record" in rule)
+    assert wanted == {
+        "record": "corral_wanted_workers",
+        "expr": "vector(2)",
+        "labels": {"job": "data/corral"},
+    }
     assert rules.keys() == {rule["alert"] for rule in RULES} - {"CorralCostJump"}
     for name, rule in rules.items():
         assert rule["expr"].count("{") == rule["expr"].count('{job="data/corral"') > 0
@@ -169,3 +175,8 @@ def test_the_packaged_chart_has_the_dashboard_and_alerts_for_its_own_pods(tmp_pa
         assert rule["annotations"]["runbook_url"] == f"https://wiki.example.com/corral/alerts#{name.lower()}"
     (tmp_path / "rules.yaml").write_text(yaml.safe_dump(spec))
     run("promtool", "check", "rules", tmp_path / "rules.yaml")
+
+
+def test_a_revision_that_is_always_1_numbers_no_retune():
+    assert "CORRAL_RETUNE_NUMBER" not in only(render(retune=True), "ConfigMap")["data"]
+    assert only(render(retune=True, retuneNumber=3), "ConfigMap")["data"]["CORRAL_RETUNE_NUMBER"] == "3"

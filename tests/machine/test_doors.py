@@ -19,6 +19,8 @@ from tests.support.command import corral, write_lines
 from tests.support.memory_worker import MemoryWorker
 
 IDS = [f"r{number}" for number in range(9)]
+SOURCED_IDS = ["crm:0", "erp:0", "crm:1", "erp:2", "crm:3", "erp:4", "crm:5", "crm:6", "erp:7"]
+SOURCED_COLUMNS = "system_l", "left", "system_r", "right", "score"
 
 
 @dataclass
@@ -33,6 +35,12 @@ class Round:
     moves: bool  # whether the worker goes on as a new application, from its snapshot
     in_force: dict
 
+    def table(self):
+        """Return the pairs' columns and rows. The names of the source columns leave room for doubt."""
+        if ":" not in self.pairs[0][0]:
+            return ("left", "right", "score"), self.pairs
+        return SOURCED_COLUMNS, [(*left.split(":"), *right.split(":"), s) for left, right, s in self.pairs]
+
     def arrivals(self):
         order = list(dict.fromkeys(end for left, right, _ in self.pairs for end in (left, right)))
         neighbors = {vertex: {} for vertex in order}
@@ -43,31 +51,33 @@ class Round:
 
 
 def is_consistent(verdicts):
-    groups = {vertex: {vertex} for vertex in IDS}
+    groups = {vertex: {vertex} for vertex in IDS + SOURCED_IDS}
     for (left, right), said in verdicts.items():
         if said == "same":
             groups |= dict.fromkeys(joined := groups[left] | groups[right], joined)
     return not any(said == "different" and right in groups[left] for (left, right), said in verdicts.items())
 
 
-def history(draw, algorithm):
+def history(draw, algorithm, ids):
     settings, file, in_force = {"algorithm": algorithm, "threshold": 0.5, "resolution": 0.1}, [], {}
-    for _ in range(5):
+    for step in range(5):
         if draw.random() < 0.3:
             settings = settings | {
                 "threshold": draw.choice([0.3, 0.8]),
                 "resolution": draw.choice([0.1, 0.6]),
             }
         verdicts = []
-        for pair in dict.fromkeys(tuple(sorted(draw.sample(IDS[:6], 2))) for _ in range(3)):
+        for pair in dict.fromkeys(tuple(sorted(draw.sample(ids[:6], 2))) for _ in range(3)):
             said = draw.choice(["same", "different", "none"])
             if is_consistent(in_force | {pair: said}):
                 file = [*file, (*pair[::-1], draw.choice(["same", "different"])), (*pair, said)]
                 verdicts.append((said, *pair))
                 in_force = {pair: said for pair, said in (in_force | {pair: said}).items() if said != "none"}
-        ends = dict.fromkeys(tuple(sorted(draw.sample(IDS, 2))) for _ in range(6))
+        ends = dict.fromkeys(tuple(sorted(draw.sample(ids, 2))) for _ in range(6))
+        if not step:  # only the first table is sure to have an id that stands under two sources
+            ends[ids[0], ids[1]] = None
         pairs = [(*pair, draw.choice([0.2, 0.6, 0.9, 1.0])) for pair in ends]
-        deletes = draw.sample(IDS, draw.randrange(2))
+        deletes = draw.sample(ids, draw.randrange(2))
         in_force = {pair: said for pair, said in in_force.items() if not set(pair) & set(deletes)}
         yield Round(settings, file, verdicts, pairs, deletes, draw.random() < 0.4, in_force)
         file = [row for row in file if not set(row) & set(deletes)]
@@ -81,7 +91,7 @@ def table(path, names, rows):
 def by_command(step, folder):
     flags = [text for name, value in step.settings.items() for text in (f"--{name}", value)]
     verdicts = table(folder / "verdicts.csv", ("left", "right", "verdict"), step.file)
-    pairs = table(folder / "pairs.csv", ("left", "right", "score"), step.pairs)
+    pairs = table(folder / "pairs.csv", *step.table())
     deletes = write_lines(
         folder / "deletes.jsonl", [{"op": "delete", "id": vertex} for vertex in step.deletes]
     )
@@ -89,7 +99,8 @@ def by_command(step, folder):
 
 
 def by_frame(step, folder):
-    pairs = pa.table([list(column) for column in zip(*step.pairs, strict=True)], ["left", "right", "score"])
+    names, rows = step.table()
+    pairs = pa.table([list(column) for column in zip(*rows, strict=True)], list(names))
     api.resolve(pairs, verdicts=step.file or None, state=folder / "state", retune=True, **step.settings)
     clusterer = api.Clusterer.load(folder / "state")  # a frame cannot delete
     for vertex in step.deletes:
@@ -138,7 +149,7 @@ def exported(state, *flags):
 )
 def test_every_door_has_the_same_verdicts_and_ids(seed, tmp_path):
     doors = {"command": by_command, "frame": by_frame, "clusterer": by_clusterer, "worker": ByWorker()}
-    for step in history(Random(seed), ["greedy", "repair"][seed % 2]):
+    for step in history(Random(seed), ["greedy", "repair"][seed % 2], [IDS, SOURCED_IDS][seed // 2 % 2]):
         clusters = {}
         for name, door in doors.items():
             (folder := tmp_path / name).mkdir(exist_ok=True)

@@ -37,6 +37,7 @@ pairs:
   leftSourceColumn: ""
   rightSourceColumn: ""
   twoTables: false
+keyFormat: ""  # how Kafka keys are written, where they are not text or JSON
 
 schemaRegistry:  # for Avro, Protobuf and JSON Schema
   url: ""
@@ -51,7 +52,7 @@ threshold: 0.5
 resolution: 0.1
 onePerSource: []  # sources that hold no duplicates, or [all]
 retune: false
-retuneNumber: null  # must be above the last retune's. Default: the release's revision
+retuneNumber: null  # must be above the last retune's. Default: the release's revision, from 2 on
 
 # For a new appId only.
 startFrom: ""  # s3://BUCKET/PREFIX, or a folder in extraVolumes, with the snapshot to start from

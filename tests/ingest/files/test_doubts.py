@@ -1,7 +1,9 @@
 """Tables that are read with a warning, and tables beside the pairs that do not fit them."""
 
+import pyarrow as pa
 import pytest
 
+import corral
 from corral.core.errors import CorralError
 from corral.core.messages import Verdict
 from corral.core.settings import Limits
@@ -74,3 +76,20 @@ def test_deleted_and_undecided_verdicts(tmp_path):
     path = save(tmp_path / "verdicts.csv", "\n".join(["source,target,judgement,deleted_at", *rows]))
     verdicts = [verdict for _, verdict in VerdictReader(str(path), Limits())]
     assert verdicts == [Verdict("a", "b", "same"), Verdict("c", "d", "none")]
+
+
+def test_verdicts_that_name_no_record_get_a_warning(tmp_path, caplog):
+    pairs = pa.table({"left": ["1", "2"], "right": ["2", "3"]})
+    corral.resolve(pairs, verdicts=pa.table({"left": ["1"], "right": ["9"], "verdict": ["same"]}))
+    assert "ids in the verdicts" not in caplog.text
+    corral.resolve(pairs, verdicts=pa.table({"left": ["crm:1"], "right": ["crm:2"], "verdict": ["no"]}))
+    assert "2 of the 2 ids" in caplog.text and "verdicts row 1 has 'crm:1'" in caplog.text
+
+
+def test_a_refresh_that_lost_most_of_its_pairs_is_refused(tmp_path):
+    pairs = pa.table({"left": range(10), "right": range(10, 20)})
+    everything = {"records": pa.table({"id": range(20)}), "state": tmp_path, "refresh": True}
+    corral.resolve(pairs, state=tmp_path)
+    with pytest.raises(CorralError, match=r"has 3 pairs where the saved state has 10 .* max_removed=0.7"):
+        corral.resolve(pairs[:3], **everything)
+    assert len(corral.resolve(pairs[:3], **everything, max_removed=0.7)["cluster"].unique()) == 17

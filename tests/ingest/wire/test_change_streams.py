@@ -12,8 +12,10 @@ from corral.core.messages import Message, Pair, Verdict
 from corral.core.settings import Limits
 from corral.ingest.wire.decoder import Decoder, SeveralMessages
 from corral.ingest.wire.pair_flags import PairFlags
+from corral.stream.config import WorkerConfig
 from tests.support.change_events import CHANGE_EVENTS, canal, debezium
 from tests.support.command import corral, write_lines
+from tests.support.memory_worker import MemoryWorker
 
 UNCHANGED = "__debezium_unavailable_value"
 UUID = str(uuid.UUID(int=7))
@@ -205,3 +207,21 @@ def test_a_verdict_that_is_marked_as_deleted_is_withdrawn():
     row = {"id": 7, "left": "a", "right": "b", "verdict": "same"}
     assert decode(row | {"deleted_at": None}, verdicts=True) == Verdict("a", "b", "same")
     assert decode(row | {"deleted_at": 1767400000}, verdicts=True) == Verdict("a", "b", "none")
+
+
+def test_the_worker_applies_every_row_of_a_record():
+    rows = canal(None, {"id": 1}) | {"data": [{"id": 1}, {"id": 2}, {"id": 2}]}
+    records = [(None, json.dumps(value).encode()) for value in (rows, {"resolved": "1.0"})]
+    worker = MemoryWorker(WorkerConfig("in")).run(records)
+    assert [json.loads(event)["vertices"] for event in worker.events()] == [["1"], ["2"]]
+    assert worker.context.status.messages == {"accepted": 2, "duplicate": 1}
+
+
+def test_the_workers_verdicts_topic_neither_deletes_nor_brings_back():
+    worker = MemoryWorker(WorkerConfig("in", verdicts_topic="verdicts"))
+    worker.run([(b"7", b"{}"), (b"8", b"{}"), (b"8", None)])
+    before, log = worker.events(), worker.cluster.logs["verdicts"][0]
+    for key, value in (b'{"id": 7}', None), (None, b'{"id": 8}'), (None, b'{"left": 7, "right": 8}'):
+        worker.cluster.append(log, key, value)
+    assert MemoryWorker(worker.config, worker.cluster).run().events() == before
+    assert len(worker.cluster.read(worker.config.dead_letters, 0)) == 3

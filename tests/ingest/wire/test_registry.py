@@ -18,6 +18,8 @@ from corral.core.settings import Limits
 from corral.ingest.wire import protobuf
 from corral.ingest.wire.decoder import Decoder
 from corral.ingest.wire.registry import RegistryAccess, RegistryDown
+from corral.stream.config import WorkerConfig
+from tests.support.memory_worker import MemoryWorker
 from tests.support.stub_registry import PAIR_SCHEMA, StubRegistry, avro, framed
 
 PAIR = {"left": 7, "right": "b", "score": 0.7}
@@ -174,6 +176,8 @@ def test_a_schema_is_asked_for_with_its_subject(registry):
     decode = Decoder(Limits(), registry=RegistryAccess.of(registry.url), topic="in").decode
     assert decode(framed(number, avro(PAIR_SCHEMA, PAIR))) == Pair("7", "b", 0.7)
     assert decode(None, framed(number, b"\x0e")) == Message("7", {}, "delete")
+    worker = MemoryWorker(WorkerConfig("in", registry=RegistryAccess.of(registry.url)))
+    assert len(worker.run([(None, framed(number, avro(PAIR_SCHEMA, PAIR)))]).events()) == 2
 
 
 def test_an_encrypted_field_is_refused_only_if_it_is_read(registry):

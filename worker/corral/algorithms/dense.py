@@ -26,6 +26,7 @@ import numpy as np
 from corral.algorithms import dense_theory as theory
 from corral.algorithms.dense_marks import NONE, half_containing, marked
 from corral.core.algorithm import Algorithm, Change
+from corral.core.errors import setting
 from corral.core.marks import ARRIVED, REPLACED
 from corral.core.rules import Rules
 from corral.core.settings import Settings
@@ -165,8 +166,8 @@ class Dense(Algorithm):
         if time % self._due == 0 and time // self._due in _OVERDUE:
             log.warning(
                 "dense has found no update time in the last %s arrivals, so all of them are singletons: the "
-                "offline solution gets about %.2g of all weight wrong, or more, and --alpha allows %g. "
-                "Start again with a larger --alpha, or with --algorithm greedy",
+                "offline solution gets about %.2g of all weight wrong, or more, and alpha allows %g. "
+                f"Start again with a larger {setting('alpha')}, or with {setting('algorithm', 'greedy')}",
                 f"{time - self._updated:,}",
                 self._floor / (clustering.cost + clustering.profit),
                 self.settings.alpha,
@@ -196,7 +197,10 @@ class Dense(Algorithm):
                 f"{chosen} do not meet the theorem's condition for any eta above 0, so no ratio is proven"
             )
         elif cap is not None:
-            verdict = f"{chosen} meet the theorem's condition, but with --max-clusters no ratio is proven"
+            verdict = (
+                f"{chosen} meet the theorem's condition, but with {setting('max_clusters')} "
+                "no ratio is proven"
+            )
         else:
             verdict = (
                 f"{chosen} meet the theorem's condition for eta up to {eta:.4g}: a ratio of {0.5 + eta:.4g} "

@@ -13,6 +13,7 @@ from corral.algorithms import dense_theory as theory
 from corral.algorithms.dense import Dense
 from corral.algorithms.greedy import Greedy
 from corral.core.algorithm import Algorithm, Change
+from corral.core.errors import setting
 from corral.core.rules import Rules
 from corral.core.settings import Settings
 
@@ -53,7 +54,7 @@ class Mixed(Algorithm):
         else:
             advantage = -self._probability / 2
             reason = (
-                "--max-clusters is outside the theorem"
+                f"{setting('max_clusters')} is outside the theorem"
                 if eta > 0
                 else f"{chosen} do not meet the theorem's condition"
             )

@@ -1,17 +1,20 @@
 """A job's input and output, where those are the user's files."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from copy import copy
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import chain
 
 from corral.core.errors import CorralError, MessageError
 from corral.core.event_log import EventLog
 from corral.core.messages import Verdict
 from corral.core.settings import Limits
-from corral.ingest.files.source import Progress
+from corral.ingest.files.source import Place, Progress
 from corral.ingest.options import ReadOptions
 from corral.ingest.sources import Source, open_source
+from corral.ingest.wire.speller import Speller
 from corral.machine.job import Adopted, JobIO
 from corral.machine.machine import Input, Machine, TableRow
 from corral.machine.verdict_history import PlacedVerdict
@@ -39,26 +42,47 @@ class FileIO(JobIO, ExitStack):
         self.files, self.show_progress, self._live = files, progress, live
         self._events, self._dead_letters = outputs.get("events"), outputs.get("dead_letters")
         self._source: Source | None = None
+        self._speller = Speller()
+        self._ahead: list[tuple[Input, Place]] = []  # input that was read before the verdicts
         self.interval = 1 if live else self.interval
 
     def verdicts(self, machine: Machine) -> Iterable[PlacedVerdict]:
-        if not self.files.verdicts:
+        files, self._speller = self.files, Speller.of(machine, self.files.reading)
+        if not files.verdicts:
             return ()
         from corral.ingest.verdicts import VerdictReader
 
-        files = self.files
+        if self._speller.spelling is None and not self._live:
+            self._speller.read_first_table = self._read_ahead
         return chain.from_iterable(
-            VerdictReader(path, files.limits, files.reading) for path in files.verdicts
+            VerdictReader(path, files.limits, files.reading, self._speller) for path in files.verdicts
         )
 
     def inputs(self, machine: Machine) -> Iterable[Input]:
+        if not self.files.paths:
+            return
+        source, items = self._opened
+        for item, source.at in self._ahead:
+            yield item
+        yield from items
+        self._speller.save_in(machine)
+
+    @cached_property
+    def _opened(self) -> tuple[Source, Iterator[Input]]:
         files = self.files
-        if not files.paths:
-            return ()
-        self._source = self.enter_context(
-            open_source(files.paths, files.limits, files.reading, self.show_progress)
-        )
-        return self._source.in_bulk()
+        source = self.enter_context(open_source(files.paths, files.limits, files.reading, self.show_progress))
+        self._source, source.speller = source, self._speller
+        return source, source.in_bulk()
+
+    def _read_ahead(self) -> None:
+        """Read up to the first message. If the input is a table, that settles how its ids are spelled."""
+        if self.files.paths and not self._ahead:
+            source, items = self._opened
+            for item in items:
+                is_error = isinstance(item, MessageError)
+                self._ahead.append((item, copy(source.at) if is_error else source.at))
+                if not is_error:
+                    return
 
     def adopted(self, machine: Machine) -> Adopted:
         from corral.ingest.adopted import read_adopted

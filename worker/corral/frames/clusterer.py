@@ -11,7 +11,9 @@ from corral.core.event_types import Event
 from corral.core.messages import Verdict, VerdictKind, to_id, to_message
 from corral.core.objective import UNIT
 from corral.core.settings import MAX_REMOVED, Settings
-from corral.ingest.frames.keywords import COLUMNS, LIMITS, SETTINGS, in_keywords, sort_options
+from corral.ingest.frames.keywords import COLUMNS, LIMITS, SETTINGS, sort_options
+from corral.ingest.wire.pair_flags import PairFlags
+from corral.ingest.wire.speller import Speller
 from corral.machine.explanation import PAIRS_DEFAULT, explain
 from corral.machine.job import Job
 from corral.machine.machine import Machine
@@ -39,10 +41,11 @@ class Clusterer:
     def __init__(
         self, algorithm: str = "greedy", threshold: float = 0.5, resolution: float = 0.5, **options: Any
     ) -> None:
-        with in_keywords():
+        with python_wording():
             chosen, self._limits, _ = sort_options(options, (*SETTINGS, *LIMITS))
             chosen |= {"algorithm": algorithm, "threshold": threshold, "resolution": resolution}
             self._machine = Machine.new(Settings(**chosen))
+        self._speller = Speller()
 
     @property
     def _engine(self) -> Engine:
@@ -89,16 +92,18 @@ class Clusterer:
         from corral.ingest.frames.load import Load
         from corral.outputs import frame_progress  # these need Arrow, unlike the rest
 
-        with in_keywords(), frame_progress.progress(progress) as show:
+        with python_wording(), frame_progress.progress(progress) as show:
             options = sort_options(columns, COLUMNS)._replace(limits=self._limits)
             if adopt is not None and not self._machine.is_new:
                 raise SettingsError(
                     "adopt is for a new Clusterer, and this one has had vertices", setting="adopt"
                 )
             job = Job(self._machine, {}, refresh=refresh, adopt=adopt is not None, max_removed=max_removed)
-            io = FrameIO(Load(pairs, records, options, show), show, adopt=adopt)
+            speller = Speller.of(self._machine, options.reading)
+            io = FrameIO(Load(pairs, records, options, show, speller), show, adopt=adopt)
             io.events = []
             job.run(io)
+            self._speller = Speller.of(self._machine, PairFlags())
             return io.events
 
     def same(self, left: Id, right: Id) -> list[Event]:
@@ -115,7 +120,7 @@ class Clusterer:
 
     def retune(self, **settings: Any) -> list[Event]:
         """Go on with another `threshold`, `resolution` or `one_per_source`. The events are the net change."""
-        with in_keywords():
+        with python_wording():
             self._machine.retune(
                 self._engine.settings.continued(sort_options(settings, SETTINGS).chosen, True)
             )
@@ -172,20 +177,23 @@ class Clusterer:
         if next(found, None):
             raise SettingsError(f"{folder} holds several shards, and a Clusterer is one")
         clusterer = cls.__new__(cls)
-        with in_keywords():
+        with python_wording():
             chosen, clusterer._limits, _ = sort_options(options, (*SETTINGS, *LIMITS))
             machine.retune(machine.engine.settings.continued(chosen, retune))
         machine.events.clear()
-        clusterer._machine = machine
+        clusterer._machine, clusterer._speller = machine, Speller.of(machine, PairFlags())
         return clusterer
 
     def _apply(self, op: str, id: Id, neighbors: Neighbors) -> list[Event]:
         with python_wording():
-            return self._machine.apply(to_message({"op": op, "id": id, "neighbors": neighbors}, self._limits))
+            message = to_message({"op": op, "id": id, "neighbors": neighbors}, self._limits)
+            if self._speller.checks_ids:
+                self._speller.check(message, only_copies=True)
+            return self._machine.apply(message)
 
     def _judge(self, left: Id, right: Id, said: VerdictKind) -> list[Event]:
         verdict = Verdict(to_id(left, "left", self._limits), to_id(right, "right", self._limits), said)
-        with in_keywords():
+        with python_wording():
             return self._machine.apply(verdict)
 
 

@@ -25,6 +25,7 @@ class FrameIO(JobIO):
         return self._verdicts
 
     def inputs(self, machine: Machine) -> Iterable[Input]:
+        self._load.speller.save_in(machine)
         return [self._load.arrivals]
 
     def adopted(self, machine: Machine) -> Adopted:

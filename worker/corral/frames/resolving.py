@@ -4,12 +4,14 @@ import os
 from contextlib import ExitStack
 from typing import Any
 
+from corral.core.errors import python_wording
 from corral.core.settings import MAX_REMOVED
 from corral.frames.job_io import FrameIO
 from corral.frames.results import result_of
-from corral.ingest.frames.keywords import COLUMNS, FOR_MATCHERS, LIMITS, SETTINGS, in_keywords, sort_options
+from corral.ingest.frames.keywords import COLUMNS, FOR_MATCHERS, LIMITS, SETTINGS, sort_options
 from corral.ingest.frames.kinds import like
 from corral.ingest.frames.load import Load
+from corral.ingest.wire.speller import Speller
 from corral.machine.job import Job
 from corral.outputs import frame_progress
 from corral.storage import saved
@@ -38,7 +40,7 @@ def resolve(
     at resolution 0.1. With `state`, a folder, cluster ids last from call to call. A call that fails or is
     interrupted leaves the state as it was.
     """
-    with in_keywords(), ExitStack() as stack:
+    with python_wording(), ExitStack() as stack:
         given = sort_options(options, (*SETTINGS, *LIMITS, *COLUMNS))
         store = machine = None
         if state is not None:
@@ -54,7 +56,7 @@ def resolve(
             max_removed=max_removed,
         )
         with frame_progress.progress(progress) as show:
-            load = Load(pairs, records, given, show)
+            load = Load(pairs, records, given, show, Speller.of(job.machine, given.reading))
             job.run(FrameIO(load, show, verdicts, adopt))
         result = like(pairs, *result_of(job.machine.engine, load))
         if store is not None:

@@ -22,6 +22,7 @@ from corral.ingest.files.tables import open_table
 from corral.ingest.options import ReadOptions
 from corral.ingest.verdicts import VerdictReader, holds_verdicts, last_verdicts
 from corral.ingest.wire.decoder import Decoder, SeveralMessages
+from corral.ingest.wire.speller import Speller
 
 if TYPE_CHECKING:  # these need numpy and Arrow, which a file of messages does without
     from corral.ingest.files.arrivals import Arrivals
@@ -53,6 +54,7 @@ class Source:
         self._share: Callable[[], float | None] = lambda: None
         self._opened = 0
         self.decoder = Decoder(limits, reading)
+        self.speller = Speller()  # set another to follow a saved state
         self.at = Place(self._parts[0].name)
         self._verdict_reader = VerdictReader(None, limits, reading)
         self.rows_are: str | None = "pairs"  # or "verdicts"; with None, each table's columns tell
@@ -98,7 +100,7 @@ class Source:
         self, spread: Callable[["Arrivals"], Iterator["AnyMessage | MessageError | Arrivals"]]
     ) -> Iterator["AnyMessage | MessageError | Arrivals"]:
         """Tables that follow one another are one table."""
-        limits, reading, decode = self._limits, self._reading, self.decoder.decode
+        limits, reading = self._limits, self._reading
         for opened, stream in enumerate(self._streams):
             self._opened = opened
             kind = detect(stream, reading)
@@ -128,15 +130,22 @@ class Source:
             if self._tables is not None:
                 yield from spread(self._finish(self._tables))
             self.at, self._share = framer, partial(self._share_of_all, stream.share)
-            for frame in frames:
-                try:
-                    yield decode(frame) if type(frame) is bytes else cast(MessageError, frame)
-                except SeveralMessages as several:
-                    yield from several.messages
-                except MessageError as error:
-                    yield framer.explained(error)
+            messages = self._messages(framer, frames)
+            yield from map(self.speller.checked, messages) if self.speller.checks_ids else messages
         if self._tables is not None:
             yield from spread(self._finish(self._tables))
+
+    def _messages(self, framer: Framer, frames: Frames) -> Iterator[AnyMessage | MessageError]:
+        decode = self.decoder.decode
+        if self.speller.spelling is not None:
+            decode = Decoder(self._limits, self._reading, speller=self.speller).decode
+        for frame in frames:
+            try:
+                yield decode(frame) if type(frame) is bytes else cast(MessageError, frame)
+            except SeveralMessages as several:
+                yield from several.messages
+            except MessageError as error:
+                yield framer.explained(error)
 
     def _is_notice(self, frame: bytes | MessageError) -> bool:
         """Tell whether a record is a connector's notice, which changes no row."""
@@ -168,7 +177,7 @@ class Source:
     def _read(self, table: Table, share: Callable[[], float | None]) -> Iterator[MessageError]:
         from corral.ingest.files.pair_table import PairTables
 
-        self._tables = self._tables or PairTables(self._limits, self._reading, self._report)
+        self._tables = self._tables or PairTables(self._limits, self._reading, self.speller, self._report)
         self._share = lambda: (done := self._share_of_all(share)) and _READING_SHARE * done
         self.at = Place(table.name)
         self.at.unit = table.unit

@@ -9,6 +9,7 @@ from typing import Any
 from corral.core.errors import CorralError, MessageError, excerpt, setting
 from corral.core.messages import Verdict, to_id
 from corral.core.settings import Limits
+from corral.core.spelling import TWO_TABLES, source_of, with_source
 from corral.ingest.files.detect import detect
 from corral.ingest.files.framers import FRAMERS
 from corral.ingest.files.ids import as_integers, id_reader, warn_of_formatting
@@ -16,6 +17,7 @@ from corral.ingest.files.pair_header import find_header, names_pair_columns
 from corral.ingest.files.parts import find_parts, open_streams
 from corral.ingest.files.source import Framer
 from corral.ingest.files.table import Header, Table
+from corral.ingest.files.table_spelling import choose_table_columns
 from corral.ingest.files.tables import open_table
 from corral.ingest.formulas import unguarded
 from corral.ingest.options import ReadOptions
@@ -26,6 +28,7 @@ from corral.ingest.wire.envelopes.opened import Opened
 from corral.ingest.wire.pair_columns import PairColumns, choose_columns
 from corral.ingest.wire.pair_flags import NO_COLUMN
 from corral.ingest.wire.scores import is_probability, marks_deleted, names_deletion, to_said
+from corral.ingest.wire.speller import Speller
 
 log = logging.getLogger(__name__)
 
@@ -49,13 +52,20 @@ _Row = tuple[str, Verdict, bool]
 class VerdictReader:
     """Iterating yields each verdict with its place. A row that cannot be read is an error."""
 
-    def __init__(self, path: str | None, limits: Limits, reading: ReadOptions | None = None) -> None:
+    def __init__(
+        self,
+        path: str | None,
+        limits: Limits,
+        reading: ReadOptions | None = None,
+        speller: Speller | None = None,
+    ) -> None:
         """`reading` has the input's flags. Those for ids apply wherever the verdicts have such columns.
 
         A reader with no path can only `read` tables that are already open.
         """
         self._parts = [] if path is None else find_parts(path)
         self._limits, self._reading = limits, reading or ReadOptions()
+        self._speller = speller or Speller()
         self._usual = ReadOptions(encoding=self._reading.encoding, score_column=NO_COLUMN)
         self.withdraws = True  # otherwise, rows that are marked as deleted are left out
         self.skipped = 0  # rows with no verdict yet, or an unsure one
@@ -98,7 +108,7 @@ class VerdictReader:
         if not table.head:
             return
         header = find_header(table, dataclasses.replace(self._reading, header_line=None))
-        said_in = _verdict_column(header)
+        said_in, header.may_hold_lists = _verdict_column(header), True
         columns = self._id_columns(header, said_in)
         sources = columns.sources or (None, None)
         readers = [
@@ -129,10 +139,11 @@ class VerdictReader:
 
         warn_of_formatting(ids, bool(columns.sources), place, range(len(ids)))
         renamed = as_integers(ids, lambda: [ids[::2], ids[1::2]], bool(columns.sources), place)
+        two_tables = (self._reading.two_tables or columns.two_tables) and not columns.sources
         for row, said in enumerate(saids):
             left, right = (renamed.get(at, ids[at]) for at in (2 * row, 2 * row + 1))
-            if self._reading.two_tables and not columns.sources and not left.startswith(("left:", "right:")):
-                left, right = f"left:{left}", f"right:{right}"
+            if two_tables and source_of(left) not in TWO_TABLES:
+                left, right = map(with_source, TWO_TABLES, (left, right))
             try:
                 verdict = Verdict(
                     to_id(left, "left", self._limits), to_id(right, "right", self._limits), said or "none"
@@ -151,7 +162,11 @@ class VerdictReader:
             ):
                 names |= values
         by_number = str(said_in + 1) if not header.named else header.names[said_in]
-        return choose_columns(header, dataclasses.replace(self._usual, score_column=by_number, **names))
+        flags_here = dataclasses.replace(self._usual, score_column=by_number, **names)
+        if self._speller.spelling is None and choose_columns(header, flags_here).sources_in_doubt:
+            self._speller.read_first_table()
+        columns, saved = choose_table_columns(self._speller, header, flags_here), self._speller.spelling
+        return dataclasses.replace(columns, sources=None) if saved and not saved.sourced else columns
 
     def _skip(self, label: str, cell: str) -> None:
         if squash(cell) not in _UNDECIDED and clean(cell) not in MISSING_VALUES and not is_probability(cell):
@@ -162,7 +177,8 @@ class VerdictReader:
         self.skipped += 1
 
     def _objects(self, framer: Framer, frames: Iterable[bytes | MessageError]) -> Iterator[_Row]:
-        decoder = Decoder(self._limits, self._reading, verdicts=True)
+        self._speller.read_first_table()
+        decoder = Decoder(self._limits, self._reading, verdicts=True, speller=self._speller)
         for frame in frames:
             try:
                 if isinstance(frame, MessageError):

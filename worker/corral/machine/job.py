@@ -9,7 +9,7 @@ from corral.core.messages import Message, Verdict
 from corral.core.settings import MAX_REMOVED, RULED, Settings, use_a_ruled_algorithm
 from corral.core.tally import Tally
 from corral.machine.machine import Input, Listener, Machine, TableRow
-from corral.machine.verdict_history import PlacedVerdict, apply_history
+from corral.machine.verdict_history import PlacedVerdict, apply_history, warn_of_unknown_ids
 
 Adopted = Mapping[str, str | None]
 """Each id's cluster in a user's table, or None if it has none yet."""
@@ -97,7 +97,8 @@ class Job(Listener):
             target = self.machine
             target.retune(self.settings)
         before = target.messages, target.duplicates, target.rejected
-        apply_history(target, io.verdicts(target), self._reject_verdict)
+        verdicts = list(io.verdicts(target))
+        apply_history(target, verdicts, self._reject_verdict)
         self._write(target)
         target.run(io.inputs(target), self)
         after = target.messages, target.duplicates, target.rejected
@@ -105,6 +106,7 @@ class Job(Listener):
         if target is not self.machine:
             self._take_over(target)
             self._write(self.machine)
+        warn_of_unknown_ids(self.machine, verdicts)
         refused = self._rejected_verdicts
         return Tally(messages + refused, duplicates, rejected + refused, self._events)
 
@@ -149,6 +151,7 @@ class Job(Listener):
             before = self.adopted.items() if self.adopted is not None else engine.assignments()
             names = [name for name, cluster in before if cluster]
             whole_graph.check_removals(names, scratch.engine, self._max_removed)
+            whole_graph.check_lost_pairs(engine, scratch.engine, self._max_removed)
         machine.begin_change()
         if self.adopted is not None:
             whole_graph.adopt(engine, self.adopted)

@@ -4,12 +4,15 @@ Only the last row on each pair counts. So applying the same file again changes n
 authors changed their minds.
 """
 
+import logging
 from collections.abc import Callable, Iterable
 
-from corral.core.errors import MessageError
+from corral.core.errors import MessageError, excerpt
 from corral.core.messages import Verdict
 from corral.core.verdict_graph import VerdictGraph
 from corral.machine.machine import Machine
+
+log = logging.getLogger(__name__)
 
 PlacedVerdict = tuple[str, Verdict]
 """A verdict, after the place where it was found, such as `verdicts.csv line 7`."""
@@ -58,3 +61,20 @@ def _refusal(machine: Machine, verdict: Verdict) -> MessageError | None:
     except MessageError as error:
         return error
     return None
+
+
+def warn_of_unknown_ids(machine: Machine, rows: list[PlacedVerdict]) -> None:
+    """Warn if most of the verdicts' ids have not arrived, which suggests that they are spelled otherwise."""
+    ids = machine.engine.graph.ids
+    places = {name: place for place, one in rows if one.verdict != "none" for name in (one.left, one.right)}
+    unknown = [name for name in places if name not in ids]
+    if len(ids) and 2 * len(unknown) > len(places):
+        log.warning(
+            "%s of the %s ids in the verdicts are not among the records, so their verdicts have no effect "
+            "yet. %s has %s, while the records have ids such as %s",
+            f"{len(unknown):,}",
+            f"{len(places):,}",
+            places[unknown[0]],
+            excerpt(unknown[0]),
+            excerpt(next(machine.engine.assignments())[0]),
+        )

@@ -29,6 +29,7 @@ from corral.machine.engines import new_engine
 from corral.offline.problem import Integers, connected
 
 _PIECE_VERTICES = 10_000
+_MOST_PAIRS_LOST = 0.5  # of the pairs, unless `max_removed` allows more
 _decode_piece = msgspec.msgpack.Decoder(list[list[int]]).decode
 
 
@@ -103,6 +104,22 @@ def check_removals(names: list[str], fresh: Engine, max_removed: float) -> None:
             f"{excerpt(gone[0])}, and a refresh would remove them; if records with no pair are missing, "
             f"list them with {setting('records' if in_python() else 'vertices')}, and if this is meant, "
             f"allow it with {setting('max_removed', math.ceil(100 * share) / 100)}",
+            setting="max_removed",
+        )
+
+
+def check_lost_pairs(engine: Engine, fresh: Engine, max_removed: float) -> None:
+    """Refuse a refresh that has lost most of the pairs, as a matcher's run that was cut short has."""
+    before, after = engine.graph.pair_count, fresh.graph.pair_count
+    # Records that go take their pairs along, and `check_removals` has judged those.
+    kept = min(1.0, len(fresh.graph.ids) / max(1, len(engine.graph.ids)))
+    share = (before - after) / max(1, before)
+    if share > max_removed and after < before * kept**2 * (1 - _MOST_PAIRS_LOST):
+        raise CorralError(
+            f"the input has {after:,} pairs where the saved state has {before:,} ({share:.1%} fewer), and a "
+            "refresh would split the clusters that the others held together; check that the input is "
+            f"complete, and if this is meant, allow it with "
+            f"{setting('max_removed', math.ceil(100 * share) / 100)}",
             setting="max_removed",
         )
 

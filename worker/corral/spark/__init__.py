@@ -6,7 +6,7 @@ components, and each is clustered alone, by the engine, inside one task.
 
 from typing import Any
 
-from corral.core.errors import SettingsError
+from corral.core.errors import SettingsError, python_wording
 from corral.core.extras import require
 
 __all__ = ["resolve"]
@@ -37,8 +37,7 @@ def resolve(
             f"corral.spark needs Spark 4 or later, and this is {version}; upgrade it, or write the pairs as "
             "Parquet and run corral cluster on them"
         )
-    from corral.ingest.frames.keywords import in_keywords
     from corral.spark.job import run
 
-    with in_keywords():
+    with python_wording():
         return run(pairs, records, verdicts, previous, partitions, max_component_pairs, options)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
 
-from corral.core.errors import SettingsError
+from corral.core.errors import SettingsError, setting
 from corral.core.extras import require
 from corral.storage.atomic import PARTIAL_SUFFIX, replacing
 from corral.storage.s3 import open_bucket
@@ -161,6 +161,7 @@ def open_store(location: str | Path) -> Store:
     url = urlsplit(location)
     if url.scheme != "s3" or not url.netloc or "@" in url.netloc or url.query:
         raise SettingsError(
-            "--state takes a folder or s3://BUCKET/PREFIX; credentials go in the AWS_* environment variables"
+            f"{setting('state')} takes a folder or s3://BUCKET/PREFIX; credentials go in the AWS_* "
+            f"environment variables"
         )
     return BucketStore(location)

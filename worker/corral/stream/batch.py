@@ -1,7 +1,7 @@
 """One transaction's worth of work: input records applied in memory, and the records that they lead to."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import repeat
 from operator import itemgetter
 from typing import NamedTuple
@@ -10,7 +10,8 @@ import msgspec
 from kafka.partitioner.default import murmur2
 
 from corral.core.errors import MessageError
-from corral.core.messages import Message, Verdict
+from corral.core.messages import AnyMessage, Message, Verdict
+from corral.ingest.wire.decoder import SeveralMessages
 from corral.machine.changes import JournaledMachine
 from corral.machine.machine import Input, Listener, TableRow
 from corral.stream.broker import Headers, Outgoing, Record
@@ -39,7 +40,7 @@ class Batch(Listener):
         self.timestamps_ms: list[int] = []  # one for each record
         self.bytes = 0
         self.reassigned: list[str] = []  # vertices to send to the assignments topic, besides those in events
-        self._accepted_before = self._accepted()
+        self._accepted_before, self._messages_before = self._accepted(), state.machine.messages
         self._records: list[Record] = []  # those that are being applied, of which `_taken` have been drawn
         self._taken, self._topic = 0, ""
         relabelled = self.reassigned if context.config.assignments_topic else None
@@ -62,9 +63,10 @@ class Batch(Listener):
 
     def outcomes(self) -> Counter[str]:
         accepted, rejected = self._accepted() - self._accepted_before, len(self.dead_letters)
-        return Counter(
-            accepted=accepted, rejected=rejected, duplicate=len(self.timestamps_ms) - accepted - rejected
-        )
+        # A record may hold several messages, or none that is applied.
+        taken = max(len(self.timestamps_ms), self._machine.messages - self._messages_before)
+        duplicates = taken - accepted - rejected
+        return Counter(accepted=accepted, rejected=rejected, duplicate=duplicates)
 
     def sends(self) -> list[Send]:
         """Return all that the batch publishes, apart from its journal entry. The events come first."""
@@ -96,13 +98,18 @@ class Batch(Listener):
         So its verdicts are passed over, and its deletes leave verdicts alone.
         """
         decode, now, deadline = intake.decode, self._now, self.deadline
+        checks_ids = intake.speller.checks_ids
         for key, value, partition, offset, _ in self._records:
             self._taken += 1
             try:
-                command = decode(value, key)
+                commands: Sequence[AnyMessage | MessageError] = (decode(value, key),)
+            except SeveralMessages as several:
+                commands = several.messages
             except MessageError as error:
-                yield error
-            else:
+                commands = (error,)
+            for command in commands:
+                if checks_ids:
+                    command = intake.speller.checked(command)
                 if not reread_until or offset >= reread_until.get(partition, 0):
                     yield command
                 elif isinstance(command, Message) and command.op == "delete":

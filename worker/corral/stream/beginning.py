@@ -2,14 +2,19 @@
 
 from typing import Any
 
+import msgspec
+
 from corral.core.errors import SettingsError
 from corral.core.settings import Settings
+from corral.ingest.wire.speller import Speller, spelling_of_flags
 from corral.machine.changes import JournaledMachine
 from corral.machine.machine import Machine
+from corral.machine.parts.spelling import SpellingPart
 from corral.storage import saved
 from corral.storage.store import Store
 from corral.stream import bookmarks, problems
 from corral.stream.broker import NO_ID
+from corral.stream.config import WorkerConfig
 from corral.stream.context import ShardContext
 from corral.stream.replica import Replica, bookmarks_in, verdicts_position_in
 from corral.stream.topics import recreated
@@ -29,6 +34,27 @@ def begin(context: ShardContext, replica: Replica) -> None:
         replica.verdicts_read = verdicts_position_in(origin)
         replica.reread_until = _already_read(context, origin)
     replica.state = JournaledMachine(machine, recorded=True)
+
+
+def speller(machine: Machine, config: WorkerConfig, is_new: bool) -> Speller:
+    """Return how this worker spells ids. Flags that contradict the state are refused.
+
+    A guess from the ids depends on when it is made, and events must not depend on restarts. So an application
+    that is already running makes one only if its flags say something about sources.
+    """
+    part, asked = machine.part(SpellingPart), spelling_of_flags(config.pair_flags)
+    if machine.is_new:
+        return Speller(asked or part.spelling, part.ids)
+    found = Speller(part.remembered_or_guessed() if is_new or asked else part.spelling, part.ids)
+    found.check_flags(config.pair_flags)
+    if (
+        asked
+        and part.spelling is None
+        and (found.spelling is None or found.spelling.sourced == asked.sourced)
+    ):
+        sources = found.spelling.sources if found.spelling else ()
+        found.spelling = msgspec.structs.replace(asked, sources=sources or asked.sources)
+    return found
 
 
 def refusal(context: ShardContext, replica: Replica) -> str | None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NoReturn
 
+from corral.ingest.wire.speller import Speller
 from corral.stream import bookmarks
 from corral.stream.broker import OutOfRange, Reader, Record
 from corral.stream.context import ShardContext
@@ -13,10 +14,14 @@ from corral.stream.topics import START_AGAIN
 
 class InputFeed:
     def __init__(
-        self, context: ShardContext, replica: Replica, stop_worker: Callable[[str], NoReturn]
+        self,
+        context: ShardContext,
+        replica: Replica,
+        speller: Speller,
+        stop_worker: Callable[[str], NoReturn],
     ) -> None:
         self._context, self._replica, self._stop = context, replica, stop_worker
-        self.intake = Intake(context)
+        self.intake = Intake(context, context.config.input_topic, speller)
         self._reader = self._open()
 
     def poll(self, most: int, timeout_s: float) -> list[Record]:

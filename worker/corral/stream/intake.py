@@ -6,6 +6,7 @@ from corral.core.errors import MessageError
 from corral.core.messages import AnyMessage
 from corral.ingest.wire.decoder import Decoder
 from corral.ingest.wire.registry import RegistryDown
+from corral.ingest.wire.speller import Speller
 from corral.stream.broker import Record
 from corral.stream.context import ShardContext
 
@@ -13,13 +14,11 @@ Decode = Callable[[bytes | None, bytes | None], AnyMessage]
 
 
 class Intake:
-    def __init__(self, context: ShardContext, verdicts: bool = False) -> None:
+    def __init__(self, context: ShardContext, topic: str, speller: Speller, verdicts: bool = False) -> None:
         config = context.config
-        self._context, self._decoder = (
-            context,
-            Decoder(config.limits, config.pair_flags, config.registry, verdicts),
-        )
-        self._decoded: dict[tuple[bytes | None, bytes | None], AnyMessage | str] = {}
+        self._context, self.speller = context, speller
+        self._decoder = Decoder(config.limits, config.pair_flags, config.registry, verdicts, topic, speller)
+        self._decoded: dict[tuple[bytes | None, bytes | None], AnyMessage | MessageError] = {}
         self.held: list[Record] = []  # polled, and not yet applied
         self.decode: Decode = self._recall if config.registry else self._decoder.decode
 
@@ -36,7 +35,7 @@ class Intake:
             try:
                 self._decoded[value, key] = self._decoder.decode(value, key)
             except MessageError as error:
-                self._decoded[value, key] = str(error)
+                self._decoded[value, key] = error.with_traceback(None)
             except RegistryDown as error:
                 if context.status.held_by != str(error):
                     context.log.warning("%s; the input waits, and nothing is rejected", error)
@@ -59,6 +58,6 @@ class Intake:
         self.held, self._context.status.held_by = [], None
 
     def _recall(self, value: bytes | None, key: bytes | None) -> AnyMessage:
-        if isinstance(found := self._decoded[value, key], str):
-            raise MessageError(found)
+        if isinstance(found := self._decoded[value, key], MessageError):
+            raise found
         return found

@@ -8,6 +8,7 @@ from dataclasses import replace
 import msgspec
 import numpy as np
 
+from corral.machine.parts.spelling import SpellingPart
 from corral.storage.journal import JournalEntry
 from corral.stream import beginning, bookmarks
 from corral.stream.batch import Batch, slice_of
@@ -47,20 +48,22 @@ class Owner:
         self._state = replica.ready()
         self._machine, self._engine = self._state.machine, self._state.machine.engine
         self._check_assignments()
-        self._input = InputFeed(context, replica, self._transactions.stop_worker)
+        self._speller = beginning.speller(self._machine, self._config, self._is_new)
+        self._input = InputFeed(context, replica, self._speller, self._transactions.stop_worker)
         self._verdicts: VerdictFeed | None = None
 
     def start(self) -> None:
         """Bring the journal and the assignments topic in line with this worker's flags."""
         context, config, engine, replica = self._context, self._config, self._engine, self._replica
         with self._changing():
+            respelled = self._machine.part(SpellingPart).remember(self._speller.spelling)
             if self._is_new and config.start_from:
                 self._write_first_checkpoint()
             self._finish_retune()  # the last owner may have begun one
             context.status.beat(COMPUTING_S)
             self._state.begin_batch()
             retuned = self._machine.begin_retune(replica.settings_for_this_worker())
-            if self._state.has_unrecorded_settings:
+            if self._state.has_unrecorded_settings or respelled:
                 entry = self._entry(replica.positions, self._has_assignments())
                 if retuned:
                     entry.retune, entry.plan = config.retune_number, list(engine.plan)
@@ -72,7 +75,7 @@ class Owner:
         if engine.settings.tuning != replace(engine.settings, **config.chosen).tuning:
             context.log.warning("the application has been retuned since this worker's flags; it follows that")
         if config.verdicts_topic:
-            self._verdicts = VerdictFeed(context, config.verdicts_topic, replica.verdicts_read)
+            self._verdicts = VerdictFeed(context, config.verdicts_topic, replica.verdicts_read, self._speller)
             context.status.verdicts_behind = self._verdicts.behind
         context.status.checkpointing = self._checkpoints.has_work
         context.status.show(engine, self._input.positions())

@@ -9,6 +9,7 @@ or state stops without having disturbed anyone.
 
 from typing import Protocol
 
+from corral.stream import beginning
 from corral.stream.broker import BrokerError, Reader, Refused, Writer
 from corral.stream.checkpoints import Checkpoints
 from corral.stream.context import ShardContext
@@ -128,6 +129,7 @@ class Shard:
             raise replica.damaged(f"has a gap: it starts at offset {replica.offset}, and holds no checkpoint")
         if caught_up and replica.state is not None:
             replica.settings_for_this_worker()  # which may refuse them
+            beginning.speller(replica.state.machine, context.config, is_new=False)  # likewise
 
         if self._writer is not None:
             if caught_up:

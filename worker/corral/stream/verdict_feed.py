@@ -1,6 +1,7 @@
 """The shard's part of `--verdicts-topic`. Its positions go into the journal with the input's."""
 
 from corral.core.errors import StateError
+from corral.ingest.wire.speller import Speller
 from corral.storage.journal import VerdictsPosition
 from corral.stream.broker import OutOfRange, Record, same_topic
 from corral.stream.context import ShardContext
@@ -8,9 +9,11 @@ from corral.stream.intake import Intake
 
 
 class VerdictFeed:
-    def __init__(self, context: ShardContext, name: str, saved: VerdictsPosition | None) -> None:
+    def __init__(
+        self, context: ShardContext, name: str, saved: VerdictsPosition | None, speller: Speller
+    ) -> None:
         """A topic other than the saved one is read from its start."""
-        self.name, self.intake = name, Intake(context, verdicts=True)
+        self.name, self.intake = name, Intake(context, name, speller, verdicts=True)
         self._context, self._id = context, context.layout.topics[name].id
         self._open(
             saved.positions if saved and same_topic(saved.topic_id, self._id) and saved.topic == name else {}

@@ -45,6 +45,8 @@ labels:
   {{- fail "set kafka.brokers, or kafka.existingSecret to a Secret whose file has bootstrap.servers" -}}
 {{- end -}}
 {{- $host := ternary (printf "[%s]" $v.http.host) $v.http.host (contains ":" $v.http.host) -}}
+{{- /* Argo CD and `helm template` call every revision 1, which would make a second retune look out of date. */ -}}
+{{- $revision := ternary .Release.Revision 0 (gt (int .Release.Revision) 1) -}}
 {{- $env := dict
   "CORRAL_BROKERS" $v.kafka.brokers
   "CORRAL_CLIENT" $v.kafka.client
@@ -62,6 +64,7 @@ labels:
   "CORRAL_LEFT_SOURCE_COLUMN" $v.pairs.leftSourceColumn
   "CORRAL_RIGHT_SOURCE_COLUMN" $v.pairs.rightSourceColumn
   "CORRAL_TWO_TABLES" $v.pairs.twoTables
+  "CORRAL_KEY_FORMAT" $v.keyFormat
   "CORRAL_SCHEMA_REGISTRY" $v.schemaRegistry.url
   "CORRAL_SCHEMA_REGISTRY_CA" $v.schemaRegistry.caFile
   "CORRAL_SCHEMA_REGISTRY_CERTIFICATE" $v.schemaRegistry.certificateFile
@@ -72,7 +75,7 @@ labels:
   "CORRAL_ONE_PER_SOURCE" (join "," $v.onePerSource | default (ternary "none" "" $v.retune))
   "CORRAL_VERDICTS_TOPIC" $v.verdictsTopic
   "CORRAL_RETUNE" $v.retune
-  "CORRAL_RETUNE_NUMBER" (ternary ($v.retuneNumber | default .Release.Revision) 0 $v.retune)
+  "CORRAL_RETUNE_NUMBER" (ternary ($v.retuneNumber | default $revision) 0 $v.retune)
   "CORRAL_START_FROM" $v.startFrom
   "CORRAL_START_AT" (ternary "" $v.startAt (eq $v.startAt "earliest"))
   "CORRAL_LOG_FORMAT" $v.logFormat

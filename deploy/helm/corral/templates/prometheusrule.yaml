@@ -17,6 +17,9 @@
   {{- end -}}
   {{- $_ := set $group "rules" $kept -}}
 {{- end -}}
+{{- $wanted := ternary .Values.keda.minReplicas .Values.replicas .Values.keda.enabled -}}
+{{- $record := dict "record" "corral_wanted_workers" "expr" (printf "vector(%d)" (int $wanted)) "labels" (dict "job" (include "corral.job" .)) -}}
+{{- $_ := set $file "groups" (append $file.groups (dict "name" "corral.wanted" "rules" (list $record))) -}}
 apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
 metadata:

@@ -10,8 +10,9 @@ from itertools import compress, count, islice
 from corral.core.errors import CorralError, MessageError, excerpt, setting
 from corral.core.messages import to_id
 from corral.core.settings import Limits
+from corral.core.spelling import with_source, without_source
 from corral.ingest.files.table import Header
-from corral.ingest.wire.cells import Cells, Mangled, clean, squash, with_source
+from corral.ingest.wire.cells import Cells, Mangled, clean, squash
 
 log = logging.getLogger(__name__)
 
@@ -104,7 +105,7 @@ def as_integers(
     """
 
     def bare(text: str) -> str:
-        return text.partition(":")[2] if sourced else text
+        return without_source(text) if sourced else text
 
     def is_float(text: str) -> bool:
         return whole_number(bare(text)) is not None
@@ -155,7 +156,7 @@ def warn_of_formatting(
     """Warn of ids that are read as text, where that may not be what was meant."""
 
     def first_like(pattern: re.Pattern[str]) -> Iterator[int]:
-        bare = (ids[at].partition(":")[2] if sourced else ids[at] for at in suspects)
+        bare = (without_source(ids[at]) if sourced else ids[at] for at in suspects)
         return islice(compress(suspects, map(pattern.fullmatch, bare)), 1)
 
     for at in first_like(_ROUNDED):

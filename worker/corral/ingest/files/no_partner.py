@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from corral.core.errors import CorralError, excerpt, setting
+from corral.core.spelling import without_source
 from corral.ingest.files.numbered import Numbered
 from corral.ingest.wire.cells import MISSING_VALUES
 from corral.ingest.wire.pair_flags import NO_COLUMN
@@ -24,7 +25,7 @@ def find_stand_ins(
         return []
 
     def bare(text: str) -> str:
-        return text.partition(":")[2] if sourced else text
+        return without_source(text) if sourced else text
 
     words = _USUAL if given is None else {given}
     if not sourced and words.isdisjoint(pairs.ids):

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from corral.core.errors import CorralError, MessageError
 from corral.core.messages import HIGHEST_SCORE, LOWEST_SCORE
 from corral.core.settings import Limits
+from corral.core.spelling import TWO_TABLES, with_source
 from corral.ingest.files.arrow_table import floats, texts
 from corral.ingest.files.batch import Array, Batch
 from corral.ingest.files.ids import id_reader, id_text, source_prefix
@@ -49,7 +50,9 @@ class Pairs(NamedTuple):
 class PairRows:
     def __init__(self, header: Header, columns: PairColumns, limits: Limits, reading: ReadOptions) -> None:
         self._header, self._columns, self._limits, self._reading = header, columns, limits, reading
-        self._sources: Any = columns.sources or (("left", "right") if reading.two_tables else (None, None))
+        self._sources: Any = columns.sources or (
+            TWO_TABLES if reading.two_tables or columns.two_tables else (None, None)
+        )
         self._left_id = id_reader(header, columns.left, self._sources[0], "left_column", limits)
         self._right_id = id_reader(header, columns.right, self._sources[1], "right_column", limits)
         sample = [] if columns.score is None else header.values(columns.score)
@@ -153,7 +156,7 @@ def id_texts(header: Header, batch: Batch, column: int, source: int | str | None
         judged = _each_distinct(ids.filter(odd), partial(id_text, header), pa.string())
         ids = pc.replace_with_mask(ids, odd, judged)
     if isinstance(source, str):
-        ids = pc.binary_join_element_wise(source, ids, ":")
+        ids = pc.binary_join_element_wise(with_source(source, ""), ids, "")
     elif source is not None:
         prefixes = _each_distinct(texts(batch.columns[source]), source_prefix, pa.string())
         ids = pc.binary_join_element_wise(prefixes, ids, "")

@@ -7,6 +7,7 @@ therefore come before any message does.
 import logging
 import re
 from collections.abc import Callable, Iterator
+from copy import copy
 
 import numpy as np
 
@@ -19,10 +20,12 @@ from corral.ingest.files.numbered import NOBODY, Numbered, numbered
 from corral.ingest.files.pair_header import find_header
 from corral.ingest.files.pair_rows import BadRow, PairRows, Pairs
 from corral.ingest.files.table import Header, Table
+from corral.ingest.files.table_spelling import check_ids, choose_table_columns, settle
 from corral.ingest.options import ReadOptions
 from corral.ingest.wire import pair_names
 from corral.ingest.wire.cells import clean
-from corral.ingest.wire.pair_columns import PairColumns, choose_columns
+from corral.ingest.wire.pair_columns import PairColumns
+from corral.ingest.wire.speller import Speller
 
 log = logging.getLogger(__name__)
 
@@ -35,8 +38,9 @@ class PairTables:
     """Call `read` on each table, and then `finish`."""
 
     def __init__(
-        self, limits: Limits, reading: ReadOptions, report: Callable[[], None] = lambda: None
+        self, limits: Limits, reading: ReadOptions, speller: Speller, report: Callable[[], None]
     ) -> None:
+        self._speller = speller
         self._limits, self._reading, self._report = limits, reading, report
         self._tables: list[tuple[str, str]] = []
         self._pieces: list[Pairs] = []
@@ -51,7 +55,7 @@ class PairTables:
         header, columns = table.layout or self._lay_out(table)
         if self.chosen is None:
             self.chosen = header, columns
-            self.sourced = bool(columns.sources) or self._reading.two_tables
+            self.sourced = bool(columns.sources) or self._reading.two_tables or columns.two_tables
         elif header.sample and len(columns.used) != len(self.chosen[1].used):
             first, theirs = self.chosen
             raise header.unclear(
@@ -70,6 +74,7 @@ class PairTables:
 
     def finish(self, listed: Listed | None = None) -> Arrivals:
         pairs, name = numbered(self._pieces), self._tables[0][0] if self._tables else "the input"
+        saved = copy(self._speller)
         if self.chosen:
             self._review(pairs, name, *self.chosen)
         for ids, line in self._lone:
@@ -77,6 +82,7 @@ class PairTables:
                 pairs.add(more, line)
         if listed is not None:
             self._reorder(pairs, name, *listed(dict.fromkeys(pairs.ids), self.sourced))
+        check_ids(saved, pairs.ids, name)
         self.lines = pairs.lines  # by vertex, where it first stands; `origin` tells more
         return grouped(pairs, name, self._limits)
 
@@ -90,7 +96,7 @@ class PairTables:
 
     def _lay_out(self, table: Table) -> tuple[Header, PairColumns]:
         header = find_header(table, self._reading)
-        columns = choose_columns(header, self._reading)
+        columns = choose_table_columns(self._speller, header, self._reading)
         if self.chosen is None or columns.describe(header) != self.chosen[1].describe(self.chosen[0]):
             log.info("%s: %s", table.name, columns.describe(header))
         if (top := table.head[0])[0] < header.line + (not header.found):
@@ -117,16 +123,8 @@ class PairTables:
             pairs.rename(renamed)
             suspects = pairs.matching(SUSPECT)
         warn_of_formatting(pairs.ids, self.sourced, place, suspects)
-        if columns.sources and columns.sources_in_doubt:
-            bare = [vertex.partition(":")[2] for vertex in pairs.ids]
-            if len(set(bare)) == len(bare):
-                pairs.ids, self.sourced = bare, False
-                log.warning(
-                    "%s: no id stands under two of the values in %s, so those are left out of the ids; for "
-                    f"SOURCE:ID, use {setting('left_source_column')} and {setting('right_source_column')}",
-                    name,
-                    header.labels(columns.sources),
-                )
+        if (ids := settle(self._speller, pairs.ids, header, columns, self._reading)) is not pairs.ids:
+            pairs.ids, self.sourced = ids, False
         elif (
             not self.sourced and _names_two_tables(header, columns) and np.isin(pairs.left, pairs.right).any()
         ):

@@ -1,13 +1,10 @@
-"""The commands' flags as Python's keywords: in a call, and in what errors and warnings advise."""
+"""The commands' flags as Python's keywords."""
 
 import dataclasses
-import logging
-import re
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
-from corral.core.errors import CorralError, SettingsError, excerpt, python_wording
+from corral.core.errors import SettingsError, excerpt
 from corral.core.settings import Limits, Settings
 from corral.ingest.options import ReadOptions
 from corral.ingest.wire.pair_flags import SCORE_SCALES, PairFlags
@@ -19,14 +16,6 @@ COLUMNS = (
     *("missing_id", "id_column", "source_column", "entity_column"),
 )
 FOR_MATCHERS: dict[str, Any] = {"algorithm": "repair", "resolution": 0.1}  # the defaults of `resolve`
-
-_SWITCHES = ("two_tables", "retune", "refresh")
-_KEYWORDS = {*SETTINGS, *LIMITS, *COLUMNS, *_SWITCHES, "max_removed", "adopt", "state", "verdicts"}
-_QUOTED_OR_FLAG = re.compile(r"""(?<!\w)'[^']*'|"[^"]*"|--([a-z]+(?:-[a-z]+)*)(?: (none|match-weight)\b)?""")
-_FOR_FILES = re.compile(
-    r"; if cells are separated in an unusual way.*| \(and, for a worker, a new --app-id\)"
-)
-_READERS = ("arrivals", "ids", "pair_table")
 
 
 class Options(NamedTuple):
@@ -54,35 +43,3 @@ def sort_options(given: Mapping[str, Any], known: Collection[str]) -> Options:
         Limits(**{name: given[name] for name in LIMITS if name in given}),
         ReadOptions(**columns),
     )
-
-
-def reworded(text: str) -> str:
-    """A user's own text is in quotes, and stays as it is."""
-
-    def keyword(found: re.Match[str]) -> str:
-        name = (found[1] or "").replace("-", "_")
-        if name not in _KEYWORDS:
-            return "records" if name == "vertices" else found[0]
-        return f"{name}={found[2]!r}" if found[2] else name + "=True" * (name in _SWITCHES)
-
-    return _QUOTED_OR_FLAG.sub(keyword, _FOR_FILES.sub("", text))
-
-
-@contextmanager
-def in_keywords() -> Iterator[None]:
-    def reword(record: logging.LogRecord) -> bool:
-        record.msg, record.args = reworded(record.getMessage()), None
-        return True
-
-    loggers = [logging.getLogger(f"corral.ingest.files.{name}") for name in _READERS]
-    for logger in loggers:
-        logger.addFilter(reword)
-    try:
-        with python_wording():
-            yield
-    except CorralError as error:
-        error.args = (reworded(str(error)),)
-        raise
-    finally:
-        for logger in loggers:
-            logger.removeFilter(reword)

@@ -14,14 +14,18 @@ from corral.ingest.frames.keywords import Options
 from corral.ingest.frames.kinds import to_arrow
 from corral.ingest.frames.records import header_of, record_columns, record_ids
 from corral.ingest.verdicts import VerdictReader
+from corral.ingest.wire.speller import Speller
 
 
 class Load:
-    def __init__(self, pairs: Any, records: Any, options: Options, show: Progress) -> None:
+    def __init__(
+        self, pairs: Any, records: Any, options: Options, show: Progress, speller: Speller | None = None
+    ) -> None:
+        self.speller = speller or Speller()
         self._limits, self._reading, self._show = options.limits, options.reading, show
         self.table = to_arrow("pairs", pairs)
         self.listed: dict[str, Any] = {}  # the `id` and `source` columns of the records
-        self._tables = PairTables(self._limits, self._reading, lambda: show(0, 0))
+        self._tables = PairTables(self._limits, self._reading, self.speller, lambda: show(0, 0))
         for bad in self._tables.read(ArrowTable("pairs", self.table)):
             raise MessageError(f"pairs row {bad.line}: {bad.error}", setting=bad.error.setting)
         assert self._tables.chosen
@@ -41,9 +45,9 @@ class Load:
     def verdicts(self, given: Any) -> list[tuple[str, Verdict]]:
         """Each with its place, from a frame or a file."""
         if isinstance(given, str | os.PathLike):
-            return list(VerdictReader(os.fspath(given), self._limits, self._reading))
+            return list(VerdictReader(os.fspath(given), self._limits, self._reading, self.speller))
         table = ArrowTable("verdicts", to_arrow("verdicts", given))
-        return list(VerdictReader(None, self._limits, self._reading).read(table))
+        return list(VerdictReader(None, self._limits, self._reading, self.speller).read(table))
 
     def adopted(self, given: Any) -> dict[str, str | None]:
         """Each id's cluster, or None if it has none yet, from a frame or a file."""

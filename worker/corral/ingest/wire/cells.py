@@ -55,8 +55,3 @@ def cell_text(value: object, exact_below: float = 2**53) -> str:
     if isinstance(value, datetime.date | datetime.time | datetime.timedelta | list | dict):
         return Mangled(value)
     return str(value)
-
-
-def with_source(source: str, text: str) -> str:
-    """Ids collide between sources, so the vertex is SOURCE:ID, which splits at its first colon."""
-    return f"{source.replace('%', '%25').replace(':', '%3A')}:{text}"

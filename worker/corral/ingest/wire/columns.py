@@ -15,6 +15,7 @@ _MOST_NAMES_SHOWN = 12
 
 class Columns:
     sample_is_real = False  # a message has stand-ins for its values
+    may_hold_lists = False  # as a table of verdicts on groups does
     found = True  # there are names; without a header they are all empty
 
     def __init__(self, names: Sequence[str], sample: Sequence[Cells], columns: Sequence[int]) -> None:

@@ -16,6 +16,7 @@ from corral.ingest.wire.pair_fields import Chosen
 from corral.ingest.wire.pair_flags import PairFlags
 from corral.ingest.wire.parsing import Parser
 from corral.ingest.wire.row_reader import RowReader
+from corral.ingest.wire.speller import Speller
 from corral.ingest.wire.values import OWN_CAPITALS, UNCHANGED_STARTS, Fields
 
 if TYPE_CHECKING:
@@ -51,6 +52,7 @@ class Decoder:
         registry: "RegistryAccess | None" = None,
         verdicts: bool = False,
         topic: str | None = None,
+        speller: Speller | None = None,
     ) -> None:
         """With `verdicts`, anything but a verdict is rejected, and a tombstone for a pair withdraws one.
 
@@ -59,7 +61,7 @@ class Decoder:
         self.limits = limits
         parser = Parser(limits, registry.open(limits, topic) if registry else None)
         self.parse, self.form_of = parser.parse, parser.form_of
-        self.rows = RowReader(parser, flags or PairFlags(), limits, verdicts)
+        self.rows = RowReader(parser, flags or PairFlags(), limits, verdicts, speller or Speller())
         self.pairs = self.rows.pairs
         # Lengths count characters, of at most four bytes each.
         name: Any = Annotated[str, msgspec.Meta(min_length=1, max_length=limits.max_id_bytes // 4)]
@@ -126,7 +128,10 @@ class Decoder:
         if self.pairs.flat(fields) is not fields or not self.pairs.is_pair(fields):
             return
         flags, chosen = self.pairs.flags, self.pairs.choose(fields, self.pairs.flags)
-        as_they_are = not flags.two_tables and flags.score_scale in (None, "probability")
+        as_they_are = not (flags.two_tables or chosen.columns.two_tables) and flags.score_scale in (
+            None,
+            "probability",
+        )
         flat = all(type(name) is str and not isinstance(fields[name], dict | list) for name in fields)
         if (
             chosen.by_names_alone

@@ -20,6 +20,7 @@ class PairColumns:
     score: int | None
     sources: tuple[int, int] | None
     sources_in_doubt: bool = False  # their names could mean something else
+    two_tables: bool = False  # the saved state asks for this, whatever the flags say
 
     @property
     def used(self) -> list[int]:
@@ -43,7 +44,7 @@ def choose_columns(header: Columns, flags: PairFlags) -> PairColumns:
         ids = _find_ids(header, score)
         pair_doubts.refuse_further_partners(header, *ids)
     sources, likely = None, False
-    if NO_COLUMN not in (flags.left_source_column, flags.right_source_column):
+    if not flags.declines_sources:
         sources = _given_pair(header, flags.left_source_column, flags.right_source_column, "source_column")
         sources = sources or _find_sources(header, ids, pair_names.SOURCE_STEMS)
         if not sources and not flags.two_tables:

@@ -29,7 +29,7 @@ def refuse_further_partners(header: Columns, left: int, right: int) -> None:
                 setting="left_column",
             )
     for column, other in (right, left), (left, right):
-        others = {*header.values(other)} if header.sample_is_real else set()
+        others = {*header.values(other)} if header.sample_is_real and not header.may_hold_lists else set()
         if others and any(_is_list(text, others) for text in header.values(column)):
             raise header.unclear(
                 f"{header.label(column)} seems to hold a list, or several partners in a cell; write a row "

@@ -11,10 +11,11 @@ from typing import Any
 from corral.core.errors import MessageError, excerpt
 from corral.core.messages import Message, Pair, Verdict, to_id
 from corral.core.settings import Limits
+from corral.core.spelling import TWO_TABLES, source_of, with_source
 from corral.ingest.wire import pair_names
-from corral.ingest.wire.cells import cell_text, squash, with_source
+from corral.ingest.wire.cells import cell_text, squash
 from corral.ingest.wire.columns import Columns
-from corral.ingest.wire.pair_columns import PairColumns, choose_columns, refuse_bare_weights
+from corral.ingest.wire.pair_columns import PairColumns, refuse_bare_weights
 from corral.ingest.wire.pair_flags import NO_COLUMN, PairFlags
 from corral.ingest.wire.scores import (
     is_number,
@@ -25,6 +26,7 @@ from corral.ingest.wire.scores import (
     score_reader,
     to_said,
 )
+from corral.ingest.wire.speller import Speller
 from corral.ingest.wire.values import Fields, plain_value, whole_number
 
 _MOST_FIELDS = 2000
@@ -60,8 +62,8 @@ class _Sampled(Columns):
 
 
 class PairFields:
-    def __init__(self, flags: PairFlags, limits: Limits) -> None:
-        self.flags, self._limits = flags, limits
+    def __init__(self, flags: PairFlags, limits: Limits, speller: Speller) -> None:
+        self.flags, self._limits, self._speller = flags, limits, speller
         self._paths = {name: name.split(".") for name in flags.named if "." in name}
         self._unscored = dataclasses.replace(flags, score_column=NO_COLUMN)
         self._score = score_reader(flags.score_scale, verdicts=True)
@@ -109,7 +111,7 @@ class PairFields:
         if chosen := self._chosen.get((shape, *kinds)):
             return chosen
         header = _Sampled([*map(str, fields)], [kinds], [*range(len(fields))])
-        columns = choose_columns(header, flags)
+        columns = self._speller.choose(header, flags)
         refuse_bare_weights(header, columns, flags)
         chosen = Chosen(header, columns, not header.looked)
         _keep(self._chosen, (shape, *kinds) if header.looked else shape, chosen)
@@ -183,9 +185,15 @@ class PairFields:
         column = columns.right if side else columns.left
         vertex = self._text(chosen, values, column)
         if columns.sources:
-            vertex = with_source(self._text(chosen, values, columns.sources[side]), vertex)
-        elif self.flags.two_tables and not (whole and vertex.startswith(("left:", "right:"))):
-            vertex = with_source("right" if side else "left", vertex)
+            source, trusted = (
+                self._text(chosen, values, columns.sources[side]),
+                bool(self.flags.source_columns),
+            )
+            vertex = self._speller.spell(chosen.header, columns, source, vertex, trusted)
+        elif self.flags.two_tables or columns.two_tables:
+            if (whole or not self.flags.two_tables) and source_of(vertex) in TWO_TABLES:
+                return vertex
+            vertex = with_source(TWO_TABLES[side], vertex)
         else:
             return vertex
         return to_id(vertex, _shown(chosen.name(column)), self._limits)

@@ -34,6 +34,16 @@ class PairFlags:
                 raise SettingsError(f"give both {both_sides(flag)}, or neither", setting=f"left_{flag}")
 
     @property
+    def declines_sources(self) -> bool:
+        return NO_COLUMN in (self.left_source_column, self.right_source_column)
+
+    @property
+    def source_columns(self) -> tuple[str, ...]:
+        """Return the two columns of sources that the user has chosen, or none."""
+        left, right = self.left_source_column, self.right_source_column
+        return (left, right) if left and right and not self.declines_sources else ()
+
+    @property
     def named(self) -> list[str]:
         """Return the columns that the user has chosen."""
         ids, sources = (

@@ -11,6 +11,7 @@ from corral.ingest.wire.keys import KeyReader
 from corral.ingest.wire.pair_fields import PairFields
 from corral.ingest.wire.pair_flags import PairFlags, both_sides
 from corral.ingest.wire.parsing import Parser
+from corral.ingest.wire.speller import Speller
 from corral.ingest.wire.values import Fields, is_unchanged, plain_value, refuse_encoded_number, whole_number
 from corral.ingest.wire.vertex_fields import VertexFields
 
@@ -22,11 +23,13 @@ _NEEDS_ID = "make the id the table's primary key, or set REPLICA IDENTITY FULL a
 
 
 class RowReader:
-    def __init__(self, parser: Parser, flags: PairFlags, limits: Limits, only_verdicts: bool) -> None:
+    def __init__(
+        self, parser: Parser, flags: PairFlags, limits: Limits, only_verdicts: bool, speller: Speller
+    ) -> None:
         self._limits, self._only_verdicts = limits, only_verdicts
         self._keys = KeyReader(parser, flags.key_format)
         self._vertices = VertexFields(limits, parser.parse)
-        self.pairs = PairFields(flags, limits)
+        self.pairs = PairFields(flags, limits, speller)
 
     def read(self, opened: Opened, key: bytes | None) -> AnyMessage:
         if opened.content is None and opened.wrapping:

@@ -5,6 +5,7 @@ from corral.machine.parts.cluster_ids import ClusterIdsPart
 from corral.machine.parts.graph import GraphPart
 from corral.machine.parts.held_pairs import HeldPairsPart
 from corral.machine.parts.retune import RetunePart
+from corral.machine.parts.spelling import SpellingPart
 from corral.machine.parts.verdicts import VerdictsPart
 
 # Parts are loaded in this order. The journal stores these names, so they never change.
@@ -14,4 +15,5 @@ PARTS: dict[str, type[Part]] = {
     "held_pairs": HeldPairsPart,
     "verdicts": VerdictsPart,
     "retune": RetunePart,
+    "spelling": SpellingPart,
 }
