@@ -1,6 +1,7 @@
 """Online correlation clustering for entity-resolution streams.
 
-The names exported here, and `corral.spark.resolve`, are the whole Python API; all else is private.
+The names exported here, `corral.spark.resolve` and `corral.spark.match`, are the whole Python API; all else
+is private.
 """
 
 import importlib
@@ -13,12 +14,26 @@ from corral.core.event_types import Event
 if TYPE_CHECKING:
     from corral import spark as spark
     from corral.frames.clusterer import Clusterer
+    from corral.frames.matching import match
     from corral.frames.resolving import resolve
 
-__all__ = ["Clusterer", "CorralError", "Event", "MessageError", "SettingsError", "StateError", "resolve"]
+__all__ = [
+    "Clusterer",
+    "CorralError",
+    "Event",
+    "MessageError",
+    "SettingsError",
+    "StateError",
+    "match",
+    "resolve",
+]
 
 # Imported on demand, so that `corral --help` need not wait for numpy and Arrow.
-_HOMES = {"Clusterer": "corral.frames.clusterer", "resolve": "corral.frames.resolving"}
+_HOMES = {
+    "Clusterer": "corral.frames.clusterer",
+    "match": "corral.frames.matching",
+    "resolve": "corral.frames.resolving",
+}
 
 _build.choose_engine()
 

@@ -60,8 +60,9 @@ def _from_state(location: str, name: str, shard: int | None, limit: int) -> dict
     from corral.storage.store import open_store
 
     store = open_store(location)
-    engines = (snapshot.restore().engine for _, snapshot in saved.newest(store, shard))
-    found = [explanation.explain(e, e.graph.ids.find(name), limit) for e in engines if name in e.graph.ids]
+    machines = (snapshot.restore() for _, snapshot in saved.newest(store, shard))
+    slots = ((machine, machine.engine.graph.ids.find(name)) for machine in machines)
+    found = [explanation.explain_in(machine, slot, limit) for machine, slot in slots if slot >= 0]
     if not found:
         raise CorralError(f"{store.location} has no vertex {excerpt(name)}")
     if len(found) > 1:
@@ -88,6 +89,7 @@ def _describe(explanation: Mapping[str, Any]) -> Iterator[str]:
         for pair in pairs:
             where = f" in {pair['cluster']}" if key == "pulling" else ""
             yield f"  {_signed(pair['weight']):>9}  score {pair['score']:<7g} {pair['id']!r}{where}"
+            yield from map(_describe_evidence, pair.get("evidence", ()))
         if count > len(pairs):
             yield f"  and {count - len(pairs):,} more (--limit)"
     yield from _describe_rules(explanation)
@@ -108,6 +110,13 @@ def _describe(explanation: Mapping[str, Any]) -> Iterator[str]:
         yield "Moving it would lower the cost, but rules outrank scores."
     elif min(margin, explanation["attachment"]) < 0:
         yield "Moving it would lower the cost; --algorithm repair makes such moves near each new message."
+
+
+def _describe_evidence(entry: Mapping[str, Any]) -> str:
+    values = [excerpt(value, 40) if value else "nothing" for value in (entry["left"], entry["right"])]
+    field = entry["field"] if entry["field"].isprintable() else repr(entry["field"])
+    shown = f": {values[0]} and {values[1]}" if entry["left"] or entry["right"] else ""
+    return f"{'':13}{entry['weight']:+7.2f}  {field}{shown}"
 
 
 def _describe_rules(explanation: Mapping[str, Any]) -> Iterator[str]:

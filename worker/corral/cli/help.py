@@ -14,15 +14,19 @@ _MAIN = {
     "compare": f"truth report {_CHOICE}",
     "doctor": "brokers input-topic app-id state",
     "inspect": "topic brokers first",
+    "match": "clusters entities state",
     "publish": "topic brokers",
     "review": "state records verdicts http export limit",
     "tune": "verdicts truth whole-entities threshold resolution report",
     "worker": f"brokers input-topic app-id state {_CHOICE}",
 }
 _GROUPS = {
-    "Verdicts and sources": "verdicts verdicts-topic one-per-source",
+    "The model": "model save-model field ignore relearn",
+    "Clustering": _CHOICE,
+    "Verdicts and sources": "verdicts verdicts-topic one-per-source source-per-file",
     "Keeping cluster ids": "retune retune-number refresh max-removed adopt dry-run start-from start-at",
-    "Output": "events clusters clusters-format raw-ids summary report dead-letters output-topic "
+    "Output": "events clusters entities entities-topic prefer records pairs clusters-format raw-ids "
+    "summary report dead-letters output-topic "
     "dead-letter-topic assignments-topic output-format",
     "Columns": "left-column right-column score-column score-scale left-source-column right-source-column "
     "two-tables missing-id vertices id-column source-column entity-column",
@@ -52,6 +56,7 @@ EXAMPLES = {
     "generate tight": "--truth best.csv > tight.jsonl",
     "generate two-cliques": "--bridges 3 > cliques.jsonl",
     "inspect": "pairs.csv",
+    "match": "people.csv --clusters clusters.csv --entities merged.csv --state state",
     "publish": "pairs.csv --brokers localhost:9092 --topic matches",
     "review": "--state state --records records.csv --verdicts verdicts.csv",
     "state": "inspect state",

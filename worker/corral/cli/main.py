@@ -16,6 +16,7 @@ from corral.cli import (
     help,
     inspect,
     logs,
+    match,
     publish,
     review,
     state,
@@ -77,6 +78,7 @@ main.add_command(generate.generate)
 main.add_command(inspect.inspect)
 main.add_command(demo.demo)
 main.add_command(doctor.doctor)
+main.add_command(match.match)
 main.add_command(publish.publish)
 main.add_command(review.review)
 main.add_command(state.state)

@@ -65,7 +65,7 @@ def flag(kind: Any, help: str, **attributes: Any) -> dict[str, Any]:
     return {"type": kind, "help": help, **attributes}
 
 
-def _checked(**chosen: Any) -> dict[str, Any]:
+def checked_settings(**chosen: Any) -> dict[str, Any]:
     Settings(**chosen)
     return chosen
 
@@ -87,7 +87,7 @@ SETTINGS_FLAGS = {
     "max_event_bytes": flag(int, "A change that lists more bytes of ids becomes several events."),
 }
 
-settings_options = group("chosen", _checked, Settings(), **SETTINGS_FLAGS)
+settings_options = group("chosen", checked_settings, Settings(), **SETTINGS_FLAGS)
 retune_option = option(
     "--retune", is_flag=True, help="Allow a new threshold, resolution or --one-per-source, keeping ids."
 )
@@ -136,15 +136,21 @@ KEY_FORMAT_FLAG = flag(
 
 pair_options = group("pair_flags", PairFlags, PairFlags(), **_PAIR_FLAGS, key_format=KEY_FORMAT_FLAG)
 
+FILE_FLAGS = {
+    "input_format": flag(click.Choice(INPUT_FORMATS), "What INPUT is. Default: told from its content."),
+    "encoding": flag(
+        str, "Of text files with no byte-order mark. Default: UTF-8, or else cp1252 for tables."
+    ),
+    "delimiter": flag(str, "Between the cells of a table: one character, or 'tab'.", metavar="CHAR"),
+    "header_line": flag(click.IntRange(0), "The line that names the columns; 0 if none.", metavar="N"),
+    "sheet": flag(str, "The sheet of an Excel workbook that holds the table.", metavar="NAME"),
+}
+
 input_options = group(
     "reading",
     ReadOptions,
     ReadOptions(),
-    input_format=flag(click.Choice(INPUT_FORMATS), "What INPUT is. Default: told from its content."),
-    encoding=flag(str, "Of text files with no byte-order mark. Default: UTF-8, or else cp1252 for tables."),
-    delimiter=flag(str, "Between the cells of a pair table: one character, or 'tab'.", metavar="CHAR"),
-    header_line=flag(click.IntRange(0), "The line that names the columns; 0 if none.", metavar="N"),
-    sheet=flag(str, "The sheet of an Excel workbook that holds the pairs.", metavar="NAME"),
+    **FILE_FLAGS,
     **_PAIR_FLAGS,
     missing_id=flag(str, "What means 'no partner', such as NA; or 'none'.", metavar="TEXT"),
     vertices=flag(str, "For a pair table: every record's id, in order of arrival.", metavar="FILE"),

@@ -49,7 +49,7 @@ def read(
                     f"{source.place}: {message}. To set bad messages aside and go on, use --dead-letters FILE"
                 )
             else:
-                dead_letters.write(dead_letter_line(source, message))
+                dead_letters.write(dead_letter_line(source.at, message))
                 rejected += 1
     if rejected:
         log.warning("%s messages were rejected, and are in the dead letters", f"{rejected:,}")

@@ -11,7 +11,7 @@ from corral.core.errors import CorralError, MessageError
 from corral.core.event_log import EventLog
 from corral.core.messages import Verdict
 from corral.core.settings import Limits
-from corral.ingest.files.source import Place, Progress
+from corral.ingest.files.source import Place
 from corral.ingest.options import ReadOptions
 from corral.ingest.sources import Source, open_source
 from corral.ingest.wire.speller import Speller
@@ -20,6 +20,7 @@ from corral.machine.machine import Input, Machine, TableRow
 from corral.machine.verdict_history import PlacedVerdict
 from corral.outputs.dead_letters import dead_letter_line, rejected_verdict_line
 from corral.outputs.files import OutputFile
+from corral.outputs.progress import Bar
 
 
 @dataclass(frozen=True)
@@ -29,13 +30,15 @@ class InputFiles:
     adopt: str | None = None
     limits: Limits = field(default_factory=Limits)
     reading: ReadOptions = field(default_factory=ReadOptions)
+    source_per_file: bool = False  # for records, like the next
+    needs_ids: bool = False  # the state is saved, so the rows may not just be numbered
 
 
 class FileIO(JobIO, ExitStack):
     """Use it as a context manager, which closes the input."""
 
     def __init__(
-        self, files: InputFiles, outputs: Mapping[str, OutputFile], progress: Progress, live: bool = False
+        self, files: InputFiles, outputs: Mapping[str, OutputFile], progress: Bar, live: bool = False
     ) -> None:
         """With `live`, each message's events are flushed at once, for a reader at the end of a pipe."""
         super().__init__()
@@ -103,10 +106,13 @@ class FileIO(JobIO, ExitStack):
             self._reach(self._source, row)
             self.show_progress(messages, self._source.progress())
 
+    def show_step(self, step: str, share: float | None, count: int = 0) -> None:
+        self.show_progress(count, share, step)
+
     def rejected(self, error: MessageError, row: TableRow | None) -> None:
         assert self._source is not None
         self._reach(self._source, row)
-        self.set_aside(self._source.place, error, dead_letter_line(self._source, error))
+        self.set_aside(self._source.place, error, dead_letter_line(self._source.at, error))
 
     def rejected_verdict(self, place: str, verdict: Verdict, error: MessageError) -> None:
         self.set_aside(place, error, rejected_verdict_line(place, verdict, error))

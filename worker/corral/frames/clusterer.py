@@ -3,22 +3,28 @@
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from corral.core.engine import Engine
-from corral.core.errors import SettingsError, python_wording
+from corral.core.errors import MessageError, SettingsError, python_wording
 from corral.core.event_types import Event
 from corral.core.messages import Verdict, VerdictKind, to_id, to_message
 from corral.core.objective import UNIT
 from corral.core.settings import MAX_REMOVED, Settings
 from corral.ingest.frames.keywords import COLUMNS, LIMITS, SETTINGS, sort_options
 from corral.ingest.wire.pair_flags import PairFlags
+from corral.ingest.wire.record_fields import to_record
 from corral.ingest.wire.speller import Speller
-from corral.machine.explanation import PAIRS_DEFAULT, explain
+from corral.machine.explanation import PAIRS_DEFAULT, explain_in
 from corral.machine.job import Job
 from corral.machine.machine import Machine
+from corral.machine.search import CANDIDATES_DEFAULT, search_record, search_scores
+from corral.matching.model import Model, defaults_for, read_model
 from corral.storage import saved
 from corral.storage.store import Store, open_store
+
+if TYPE_CHECKING:
+    from corral.ingest.wire.record_decoder import RecordDecoder
 
 Id = str | int
 Neighbors = Mapping[Any, float] | Iterable[Id | Mapping[str, Any]] | None
@@ -38,13 +44,26 @@ class Clusterer:
     A rejected message raises MessageError and changes nothing. Not safe for use from several threads.
     """
 
+    _decoder: "tuple[Model, RecordDecoder] | None" = None
+
     def __init__(
-        self, algorithm: str = "greedy", threshold: float = 0.5, resolution: float = 0.5, **options: Any
+        self,
+        algorithm: str = "greedy",
+        threshold: float = 0.5,
+        resolution: float | None = None,
+        *,
+        model: str | os.PathLike[str] | None = None,
+        **options: Any,
     ) -> None:
+        """With `model`, a file from `corral match --save-model`, it takes records instead of scores. The
+        resolution is then 0.1 by default, as in `corral match`, and otherwise it is 0.5."""
         with python_wording():
             chosen, self._limits, _ = sort_options(options, (*SETTINGS, *LIMITS))
-            chosen |= {"algorithm": algorithm, "threshold": threshold, "resolution": resolution}
-            self._machine = Machine.new(Settings(**chosen))
+            chosen |= {"algorithm": algorithm, "threshold": threshold}
+            chosen |= {} if resolution is None else {"resolution": resolution}
+            read = None if model is None else read_model(model)
+            self._machine = Machine.new(Settings(**(defaults_for(read) if read else {}) | chosen))
+            self._machine.begin_rescoring(read, self._engine.settings)
         self._speller = Speller()
 
     @property
@@ -71,6 +90,46 @@ class Clusterer:
     def delete(self, id: Id) -> list[Event]:
         """The vertex and all its pairs go. An unknown id is no error."""
         return self._apply("delete", id, None)
+
+    def add_record(self, id: Id, fields: Mapping[str, Any]) -> list[Event]:
+        """Score a record against the others, and place it. A known id with other fields is a correction."""
+        with python_wording():
+            name = to_id(id, "id", self._limits)
+            return self._machine.apply(to_record(name, self._record_decoder().fields(_mapping(fields))))
+
+    def search(
+        self,
+        record: Mapping[str, Any] | None = None,
+        *,
+        neighbors: Neighbors = None,
+        limit: int = CANDIDATES_DEFAULT,
+    ) -> dict[str, Any]:
+        """Return the `cluster` that a record would join, or None, and the best `candidates`. Nothing changes.
+
+        Without a model, give the `neighbors` that the vertex would have.
+        """
+        with python_wording():
+            if self._machine.model is None or record is None:
+                listed = record if neighbors is None else neighbors
+                scores = to_message({"id": "-", "neighbors": listed}, self._limits).neighbors
+                return search_scores(self._machine, scores, "", limit)
+            decoder, given = self._record_decoder(), _mapping(record)
+            return search_record(self._machine, decoder.fields(given), decoder.source_of(given), limit)
+
+    def entity(self, cluster: str | None, prefer: Mapping[str, str] | None = None) -> dict[str, Any] | None:
+        """Return a cluster's merged row as `fields`, and in `from` the record that gave each value.
+
+        `prefer` has a rule for some fields, as `--prefer` does. The result is None for an unknown cluster.
+        """
+        from corral.machine.entities import entities_of
+        from corral.matching.merging import check_rules
+
+        with python_wording():
+            matcher = self._machine.records.matcher
+            if matcher is None:
+                raise _needs_model()
+            check_rules(prefer or {}, matcher.columns)
+            return entities_of(self._machine, prefer or {}).of(cluster or "")
 
     def add_pairs(
         self,
@@ -118,11 +177,13 @@ class Clusterer:
         """Take back the verdict on this pair, if there is one."""
         return self._judge(left, right, "none")
 
-    def retune(self, **settings: Any) -> list[Event]:
-        """Go on with another `threshold`, `resolution` or `one_per_source`. The events are the net change."""
+    def retune(self, *, model: str | os.PathLike[str] | None = None, **settings: Any) -> list[Event]:
+        """Go on with another `threshold`, `resolution`, `one_per_source` or `model`. The events are the net
+        change."""
         with python_wording():
             self._machine.retune(
-                self._engine.settings.continued(sort_options(settings, SETTINGS).chosen, True)
+                self._engine.settings.continued(sort_options(settings, SETTINGS).chosen, True),
+                None if model is None else read_model(model),
             )
             return self._machine.events.take_dicts()
 
@@ -134,7 +195,7 @@ class Clusterer:
         if limit < 1:
             raise SettingsError(f"limit is {limit}; it must be 1 or more")
         ids, name = self._engine.graph.ids, to_id(id, "id", self._limits)
-        return explain(self._engine, ids.find(name), limit) if name in ids else None
+        return explain_in(self._machine, ids.find(name), limit) if name in ids else None
 
     def cluster_of(self, id: Id) -> str | None:
         """None for a vertex that has not arrived."""
@@ -191,10 +252,30 @@ class Clusterer:
                 self._speller.check(message, only_copies=True)
             return self._machine.apply(message)
 
+    def _record_decoder(self) -> "RecordDecoder":
+        if (model := self._machine.model) is None:
+            raise _needs_model()
+        if self._decoder is None or self._decoder[0] is not model:
+            from corral.ingest.wire.decoder import Decoder
+            from corral.ingest.wire.record_decoder import RecordDecoder
+
+            self._decoder = model, RecordDecoder(Decoder(self._limits), model)
+        return self._decoder[1]
+
     def _judge(self, left: Id, right: Id, said: VerdictKind) -> list[Event]:
         verdict = Verdict(to_id(left, "left", self._limits), to_id(right, "right", self._limits), said)
         with python_wording():
             return self._machine.apply(verdict)
+
+
+def _needs_model() -> SettingsError:
+    return SettingsError("records need a model: Clusterer('repair', model='model.toml')", setting="model")
+
+
+def _mapping(fields: Any) -> dict[Any, Any]:
+    if not hasattr(fields, "items"):
+        raise MessageError(f"record: expected the fields by name, got a {type(fields).__name__}")
+    return dict(fields.items())
 
 
 def _store(folder: str | os.PathLike[str]) -> Store:

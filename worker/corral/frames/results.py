@@ -1,5 +1,6 @@
 """An engine's clusters as a table whose ids are of the type, and the spelling, that they came in."""
 
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -19,21 +20,43 @@ from corral.ingest.wire.cells import clean
 
 def result_of(engine: Engine, load: Load) -> tuple[Any, dict[str, list[str]]]:
     """The table, and for `id` and `source` the names of the pairs' columns that they came from."""
+    places = {"id": (load.columns.left, load.columns.right), "source": load.columns.sources or ()}
+    return _result(engine, load.sourced, load.table, places, load.first_rows(), load.listed)
+
+
+def clusters_table(
+    engine: Engine, sourced: bool, records: Any, id_column: int | None, source_column: int | None
+) -> tuple[Any, dict[str, list[str]]]:
+    """Return the same as `result_of`, for a table of records. With no `id_column`, its rows were numbered."""
+    places = {
+        name: () if at is None else (at,) for name, at in (("id", id_column), ("source", source_column))
+    }
+    return _result(
+        engine, sourced, records, places, None, {"id": pa.chunked_array([[0]])} if id_column is None else {}
+    )
+
+
+def _result(
+    engine: Engine,
+    sourced: bool,
+    table: Any,
+    places: Mapping[str, Sequence[int]],
+    rows: Any,
+    listed: Mapping[str, Any],
+) -> tuple[Any, dict[str, list[str]]]:
     order = engine.graph.in_order()
     ids = pa.array([*map(engine.graph.ids.name, order.tolist())], pa.large_string())
     numbers, which = np.unique(numbers_of(engine.clustering)[order], return_inverse=True)
     clusters = pa.array([*map(engine.events.names.text, numbers.tolist())], pa.large_string()).take(which)
-    columns = dict(zip(("source", "id"), split_sources(ids), strict=True)) if load.sourced else {"id": ids}
-    places = {"id": (load.columns.left, load.columns.right), "source": load.columns.sources or ()}
-    rows = load.first_rows()
+    columns = dict(zip(("source", "id"), split_sources(ids), strict=True)) if sourced else {"id": ids}
     for name, column in columns.items():
-        given = [_plain(load.table.column(at), rows) for at in places[name]]
-        given += [_plain(load.listed[name])] if name in load.listed else []
+        given = [_plain(table.column(at), rows) for at in places[name]]
+        given += [_plain(listed[name])] if name in listed else []
         columns[name] = _as_given(column, given)
-        kinds = [load.table.column(at).type for at in places[name]]
+        kinds = [table.column(at).type for at in places[name]]
         if kinds and all(map(pa.types.is_dictionary, kinds)):
             columns[name] = columns[name].dictionary_encode()
-    origins = {name: [load.table.column_names[at] for at in places[name]] for name in columns}
+    origins = {name: [table.column_names[at] for at in places[name]] for name in columns}
     return pa.table(columns | {"cluster": _narrow(clusters)}), origins
 
 

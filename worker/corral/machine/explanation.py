@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from corral.core.engine import Engine
 from corral.core.marks import NOWHERE
 from corral.core.objective import UNIT
+from corral.machine.machine import Machine
 
 PAIRS_DEFAULT = 50
 
@@ -23,6 +24,15 @@ def locate(engine: Engine, vertex: int) -> dict[str, Any]:
         "next_seq": engine.seq,
         "verdict_count": engine.rules.verdicts.count_of(engine.graph.ids.name(vertex)),
     }
+
+
+def explain_in(machine: Machine, vertex: int, limit: int) -> dict[str, Any]:
+    """Return what `explain` does. With a model, each pair also has its `evidence`."""
+    found = explain(machine.engine, vertex, limit)
+    for section in ("holding", "opposing", "pulling") if machine.model is not None else ():
+        for pair in found[section]["pairs"]:
+            pair["evidence"] = machine.records.evidence(found["id"], pair["id"])
+    return found
 
 
 def explain(engine: Engine, vertex: int, limit: int) -> dict[str, Any]:

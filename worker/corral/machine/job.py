@@ -40,6 +40,9 @@ class JobIO:
     def progressed(self, messages: int, row: TableRow | None) -> None:
         """Show progress. `row` is as in `Listener`."""
 
+    def show_step(self, step: str, share: float | None, count: int = 0) -> None:
+        """Show the progress of work that takes no input, such as learning a model."""
+
     def rejected(self, error: MessageError, row: TableRow | None) -> None:
         raise error
 
@@ -91,14 +94,9 @@ class Job(Listener):
     def run(self, io: JobIO) -> Tally:
         """Retune if need be, apply the verdicts and then the input, and end a refresh or an adoption."""
         self._io, self.interval = io, io.interval
-        if self._refresh or self._adopt:
-            target = self._scratch_machine()
-        else:
-            target = self.machine
-            target.retune(self.settings)
+        target = self._scratch_machine() if self._refresh or self._adopt else self.machine
         before = target.messages, target.duplicates, target.rejected
-        verdicts = list(io.verdicts(target))
-        apply_history(target, verdicts, self._reject_verdict)
+        verdicts = self.prepare(target)
         self._write(target)
         target.run(io.inputs(target), self)
         after = target.messages, target.duplicates, target.rejected
@@ -109,6 +107,17 @@ class Job(Listener):
         warn_of_unknown_ids(self.machine, verdicts)
         refused = self._rejected_verdicts
         return Tally(messages + refused, duplicates, rejected + refused, self._events)
+
+    def prepare(self, target: Machine) -> list[PlacedVerdict]:
+        """Do what comes before the input, and return the verdicts. `target` may be a scratch machine."""
+        if target is self.machine:
+            target.retune(self.settings)
+        return self.apply_verdicts(target)
+
+    def apply_verdicts(self, target: Machine) -> list[PlacedVerdict]:
+        verdicts = list(self._io.verdicts(target))
+        apply_history(target, verdicts, self._reject_verdict)
+        return verdicts
 
     def rejected(self, error: MessageError, row: TableRow | None) -> None:
         self._write(self.machine)  # the door may stop here, and what it has applied must not go unreported

@@ -12,7 +12,8 @@ cdef class Machine:
     cdef public bint busy
     cdef public list accepted, event_counts
     cdef public set deleted
-    cdef dict _parts
+    cdef dict _parts, _takers
+    cdef object _records
     cdef list _erasers
     @cython.locals(interval=i64)
     cpdef run(self, inputs, listener)
@@ -20,6 +21,7 @@ cdef class Machine:
     cpdef list apply(self, command)
     cpdef begin_change(self)
     cdef bint _dispatch(self, command)
+    cdef bint _give_engine(self, command)
     @cython.locals(erased=bint)
     cdef bint _erase(self, str name)
     @cython.locals(interval=i64, row=i64, rejected=dict, pairs=GroupedPairs)

@@ -5,8 +5,8 @@ A command is a vertex message, a pair, a verdict, or a kind that one of the part
 `corral.machine.changes` turns a batch into a journal entry.
 """
 
-from collections.abc import Iterable, Mapping
-from typing import Any, Protocol, TypeVar
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from msgspec import Struct
 
@@ -19,6 +19,10 @@ from corral.core.messages import AnyMessage, Message, Pair, Verdict
 from corral.core.settings import Settings
 from corral.machine.engines import new_engine
 from corral.machine.part import Part
+
+if TYPE_CHECKING:
+    from corral.machine.parts.records import RecordsPart
+    from corral.matching.model import Model
 
 _SomePart = TypeVar("_SomePart", bound=Part)
 
@@ -72,6 +76,8 @@ class Machine:
         self.deleted: set[str] | None = None  # set one to collect the ids that messages delete
         self._parts: dict[str, Part] = {}
         self._erasers: list[Part] = []
+        self._takers: dict[type, Part] = {}  # by the kind of command
+        self._records: Any = None
 
     @staticmethod
     def new(settings: Settings, shard: int = 0) -> "Machine":
@@ -80,12 +86,24 @@ class Machine:
     @property
     def parts(self) -> dict[str, Part]:
         """The parts are made when first needed, since importing numpy takes longer than a small run."""
-        if not self._parts:
-            from corral.machine.parts import PARTS
-
-            self._parts = {name: kind(self.engine) for name, kind in PARTS.items()}
-            self._erasers = [part for part in self._parts.values() if type(part).erase is not Part.erase]
+        self._make_parts()
         return self._parts
+
+    @property
+    def has_parts(self) -> bool:
+        """Whether the parts have been made."""
+        return bool(self._parts)
+
+    @property
+    def records(self) -> "RecordsPart":
+        self._make_parts()
+        found: RecordsPart = self._records
+        return found
+
+    @property
+    def model(self) -> "Model | None":
+        """The model that scores the records, or None if the input is pairs."""
+        return None if self._records is None else self.records.model
 
     @property
     def is_new(self) -> bool:
@@ -138,11 +156,35 @@ class Machine:
         self.rejected += 1
         listener.rejected(error, row)
 
+    def begin_rescoring(self, model: "Model | None", settings: Settings) -> None:
+        """Take up a model, or fit the present one to the settings. If that changes the scores,
+        `advance_rescoring` must go through the records, and `begin_retune` then ends the change."""
+        if (model := model or self.model) is not None:
+            model = model.for_sources(settings.one_per_source)
+            if model != self.model:
+                self.check_intact()
+                self.records.use(model)
+
+    @property
+    def is_rescoring(self) -> bool:
+        return self._records is not None and self.records.is_rescoring
+
+    def advance_rescoring(self) -> None:
+        """Give some more records their new pairs. No vertex moves."""
+        self.begin_change()
+        for message in self.records.rescore():
+            self.engine.replay(message, ())
+            if self.accepted is not None:
+                self.accepted.append(message)
+                self.event_counts.append(0)
+        self.busy = False
+
     def begin_retune(self, settings: Settings) -> bool:
         """Go on under these settings. Return True if they are a retune, whose moves `advance_retune`
         makes."""
         self.begin_change()
-        retuned = settings.tuning != self.engine.settings.tuning
+        rescored = self._records is not None and self.records.switch()
+        retuned = rescored or settings.tuning != self.engine.settings.tuning
         if retuned:
             from corral.machine import whole_graph  # which needs numpy, unlike a plain run
 
@@ -160,10 +202,24 @@ class Machine:
         whole_graph.advance(self.engine)
         self.busy = False
 
-    def retune(self, settings: Settings) -> None:
-        """Go on under these settings, and make all the moves that they call for."""
-        while self.engine.plan:  # a worker's snapshot may have caught an earlier retune under way
+    def retune(
+        self, settings: Settings, model: "Model | None" = None, show: Callable[[float], object] | None = None
+    ) -> None:
+        """Go on under these settings and this model, and make all the moves that they call for.
+
+        `show` gets the share of the records that have been scored again.
+        """
+        self._finish_retune(self.engine.settings, show)  # a worker's snapshot may have caught one under way
+        self.begin_rescoring(model, settings)
+        self._finish_retune(settings, show)
+
+    def _finish_retune(self, settings: Settings, show: Callable[[float], object] | None) -> None:
+        while self.engine.plan:
             self.advance_retune()
+        while self.is_rescoring:
+            self.advance_rescoring()
+            if show is not None:
+                show(self.records.share_rescored)
         self.begin_retune(settings)
         while self.engine.plan:
             self.advance_retune()
@@ -184,21 +240,33 @@ class Machine:
     def _dispatch(self, command: Any) -> bool:
         kind = type(command)
         if kind is not Message and kind is not Pair and kind is not Verdict:
-            return self._taker(kind).take(command, self._take_for_part)
+            self._make_parts()
+            return self._takers[kind].take(command, self._take_for_part)
+        if self._records is not None and self._records.matcher is not None:
+            self._records.refuse_scores(command)
+        return self._give_engine(command)
+
+    def _give_engine(self, command: Any) -> bool:
         before = self.events.count
         changed = self.engine.take(command)
         if changed and self.accepted is not None:
             self.accepted.append(command)
             self.event_counts.append(self.events.count - before)
-        if kind is Message and (command.op == "delete" or command.op == "remove"):
+        if type(command) is Message and (command.op == "delete" or command.op == "remove"):
             return self._erase(command.id) or changed
         return changed
 
-    def _taker(self, kind: type) -> Part:
-        return next(part for part in self.parts.values() if kind in part.commands)
+    def _make_parts(self) -> None:
+        if not self._parts:
+            from corral.machine.parts import PARTS
+
+            self._parts = {name: kind(self.engine) for name, kind in PARTS.items()}
+            self._erasers = [part for part in self._parts.values() if type(part).erase is not Part.erase]
+            self._takers = {kind: part for part in self._parts.values() for kind in part.commands}
+            self._records = self._parts["records"]
 
     def _take_for_part(self, command: Any) -> bool:
-        return self._dispatch(command)
+        return self._give_engine(command)
 
     def _erase(self, name: str) -> bool:
         if self.deleted is not None:
@@ -210,6 +278,8 @@ class Machine:
 
     def _run_table(self, table: PairTable, listener: Listener) -> None:
         assert self.accepted is None, "a table's rows cannot be journaled"
+        if self.model is not None:
+            raise self.records.scores_refusal()
         pairs, interval = (
             GroupedPairs(table.ids, table.starts, table.earlier, table.scores),
             listener.interval,

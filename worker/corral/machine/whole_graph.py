@@ -38,12 +38,9 @@ def scratch_settings(settings: Settings) -> Settings:
     return dataclasses.replace(settings, algorithm="repair")
 
 
-def retune(engine: Engine, settings: Settings) -> bool:
-    """Go on under these settings. Return True if they are a retune, which leaves a plan for `advance`."""
-    differs = settings.tuning != engine.settings.tuning
+def retune(engine: Engine, settings: Settings) -> None:
+    """Go on under these settings, and leave a plan for `advance`."""
     engine.reconfigure(settings)
-    if not differs:
-        return False
     fresh, graph, clustering = new_engine(scratch_settings(settings)), engine.graph, engine.clustering
     fresh.rules.copy_verdicts(engine.rules)
     order, slots = graph.in_order(), Ints()
@@ -56,7 +53,6 @@ def retune(engine: Engine, settings: Settings) -> bool:
     for vertex in clustering.moved.view().tolist():
         clustering.move(vertex, int(before[vertex]))
     clustering.close()
-    return True
 
 
 def advance(engine: Engine) -> None:

@@ -1,15 +1,15 @@
-"""Each vertex's cluster as a file, in the format that its name asks for."""
+"""Each vertex's cluster, or another table, as a file in the format that its name asks for."""
 
 import csv
 import io
 import logging
 import re
 import string
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import msgspec
 
@@ -19,9 +19,12 @@ from corral.ingest.formulas import guarded
 log = logging.getLogger(__name__)
 
 Assignments = Iterable[tuple[str, str]]
+Columns = Mapping[str, str]
+"""Each column's type, as Arrow names it."""
+Rows = Iterable[Sequence[Any]]
 ClusterWriter = Callable[[BinaryIO, Assignments], None]
 
-_COLUMNS = ("id", "cluster")
+_COLUMNS = {"id": "string", "cluster": "string"}
 _BATCH_ROWS = 65_536
 _SUFFIXES = {
     ".tsv": "tsv",
@@ -36,18 +39,25 @@ _NEEDS_QUOTES = re.compile(r"[;,\t\r]|\A\s|\s\Z")  # a spreadsheet may split at 
 
 
 def cluster_writer(path: str, chosen_format: str | None, raw_ids: bool) -> ClusterWriter:
-    """Fails at once, rather than after the work, if the format cannot be written."""
+    write = table_writer(path, chosen_format, raw_ids, "clusters")
+    return lambda file, assignments: write(file, _COLUMNS, assignments)
+
+
+def table_writer(
+    path: str, chosen_format: str | None, raw: bool, flag: str
+) -> Callable[[BinaryIO, Columns, Rows], None]:
+    """Fails at once, rather than after the work, if the format cannot be written. `flag` gave the path."""
     suffix = Path(path.lower().removesuffix(".gz")).suffix
     if chosen_format is None and suffix in (".xlsx", ".xls", ".ods"):
         raise SettingsError(
-            f"{setting('clusters')} does not write {suffix}; use .csv, which spreadsheets open",
-            setting="clusters",
+            f"{setting(flag)} does not write {suffix}; use .csv, which spreadsheets open",
+            setting=flag,
         )
     kind = chosen_format or _SUFFIXES.get(suffix, "csv")
     if kind == "parquet":
         return _write_parquet
     if kind in ("csv", "tsv"):
-        return partial(_write_table, "," if kind == "csv" else "\t", raw_ids)
+        return partial(_write_table, "," if kind == "csv" else "\t", raw, flag)
     return _write_json_lines if kind == "jsonl" else _write_json_array
 
 
@@ -79,36 +89,38 @@ def write_text_table(
     return changed
 
 
-def _write_table(delimiter: str, raw_ids: bool, file: BinaryIO, assignments: Assignments) -> None:
-    if changed := write_text_table(file, _COLUMNS, assignments, delimiter, raw_ids):
+def _write_table(delimiter: str, raw: bool, flag: str, file: BinaryIO, columns: Columns, rows: Rows) -> None:
+    if {*columns.values()} != {"string"}:
+        rows = (["" if cell is None else str(cell) for cell in row] for row in rows)
+    if changed := write_text_table(file, list(columns), rows, delimiter, raw):
         log.warning(
-            "a spreadsheet would run %s of the ids as a formula, such as %s, so those are written with an "
+            "a spreadsheet would run %s as a formula%s, so those are written with an "
             f"apostrophe in front; to have them as they are, use {setting('raw_ids')}, or .jsonl or .parquet",
-            f"{len(changed):,}",
-            excerpt(changed[0]),
+            f"{len(changed):,} of the {'values' if flag == 'entities' else 'ids'}",
+            "" if flag == "entities" else f", such as {excerpt(changed[0])}",  # no field may reach a log
         )
 
 
-def _write_json_lines(file: BinaryIO, assignments: Assignments) -> None:
+def _write_json_lines(file: BinaryIO, columns: Columns, rows: Rows) -> None:
     encode = msgspec.json.Encoder().encode_lines
-    for batch in _batches(assignments):
-        file.write(encode([{"id": vertex, "cluster": cluster} for vertex, cluster in batch]))
+    for batch in _batches(rows):
+        file.write(encode([dict(zip(columns, row, strict=True)) for row in batch]))
 
 
-def _write_json_array(file: BinaryIO, assignments: Assignments) -> None:
+def _write_json_array(file: BinaryIO, columns: Columns, rows: Rows) -> None:
     file.write(b"[")
-    for count, (vertex, cluster) in enumerate(assignments):
-        file.write((b",\n" if count else b"\n") + msgspec.json.encode({"id": vertex, "cluster": cluster}))
+    for count, row in enumerate(rows):
+        file.write((b",\n" if count else b"\n") + msgspec.json.encode(dict(zip(columns, row, strict=True))))
     file.write(b"\n]\n")
 
 
-def _write_parquet(file: BinaryIO, assignments: Assignments) -> None:
+def _write_parquet(file: BinaryIO, columns: Columns, rows: Rows) -> None:
     import pyarrow as arrow
     import pyarrow.parquet
 
-    schema = arrow.schema([(name, arrow.string()) for name in _COLUMNS])
+    schema = arrow.schema([(name, arrow.type_for_alias(kind)) for name, kind in columns.items()])
     with pyarrow.parquet.ParquetWriter(file, schema) as writer:
-        for batch in _batches(assignments):
+        for batch in _batches(rows):
             writer.write_table(
                 arrow.table([list(column) for column in zip(*batch, strict=True)], schema=schema)
             )

@@ -6,18 +6,18 @@ import msgspec
 
 from corral.core.errors import MessageError
 from corral.core.messages import Verdict
-from corral.ingest.sources import Source
+from corral.ingest.files.source import Place
 
 
-def dead_letter_line(source: Source, error: MessageError) -> bytes:
-    letter: dict[str, object] = {"reason": str(error), "file": source.at.name, "line": source.line}
-    if source.raw is not None:
-        if source.at.truncated:
+def dead_letter_line(place: Place, error: MessageError) -> bytes:
+    letter: dict[str, object] = {"reason": str(error), "file": place.name, "line": place.line}
+    if place.raw is not None:
+        if place.truncated:
             letter["truncated"] = True
         try:
-            letter["value"] = source.raw.decode()
+            letter["value"] = place.raw.decode()
         except UnicodeDecodeError:
-            letter["value_base64"] = base64.b64encode(source.raw).decode()
+            letter["value_base64"] = base64.b64encode(place.raw).decode()
     return msgspec.json.encode(letter) + b"\n"
 
 

@@ -2,15 +2,20 @@
 
 import logging
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Protocol
+
+
+class Bar(Protocol):
+    def __call__(self, count: int, share: float | None, step: str = "", /) -> None:
+        """Show the count of messages and the share done, if that is known. `step` replaces the label."""
 
 
 @contextmanager
-def progress_bar(label: str, shown: bool = True) -> Iterator[Callable[[int, float | None], None]]:
-    """Yields a function that takes the count of messages and the share done, if that is known."""
+def progress_bar(label: str, shown: bool = True) -> Iterator[Bar]:
     if not shown or not sys.stderr.isatty():
-        yield lambda count, share: None
+        yield lambda count, share, step="": None
         return
     from rich import progress
     from rich.console import Console
@@ -35,8 +40,12 @@ def progress_bar(label: str, shown: bool = True) -> Iterator[Callable[[int, floa
         for handler in handlers:
             handler.setStream(sys.stderr)  # which rich has replaced, to print above the bar
         try:
-            yield lambda count, share: bar.update(
-                task, total=None if share is None else 1, completed=share, count=count
+            yield lambda count, share, step="": bar.update(
+                task,
+                description=step or label,
+                total=None if share is None else 1,
+                completed=share,
+                count=count,
             )
         finally:
             for handler in handlers:

@@ -36,6 +36,7 @@ class Question(NamedTuple):
     sizes: tuple[int, int]  # of the sides
     weight: float  # the mean over all pairs between the sides; the decision turns at 0
     left_behind: bool = False  # a `same` verdict has moved a record from one side to the other
+    teaches: bool = False  # the answer is for the model to learn from
 
     @property
     def pair(self) -> frozenset[int]:
@@ -44,6 +45,8 @@ class Question(NamedTuple):
     @property
     def why(self) -> str:
         larger, smaller = (f"{size:,} record{'s' * (size != 1)}" for size in self.sizes)
+        if self.teaches:
+            return f"teaches the model: it is unsure of this pair, which weighs {self.weight:+.3f}"
         if self.left_behind:
             return f"left behind: {smaller} and {larger} stayed apart when a verdict moved one across"
         told = "nearly split: into" if self.together else "nearly merged:"

@@ -19,6 +19,7 @@ from corral.core.objective import UNIT
 from corral.core.recount import PairArrays
 from corral.review.patch import Patch
 from corral.review.questions import Question, left_behind, most_worth_within, near_splits, worth_apart
+from corral.review.teaching import Teacher
 
 _STEPS_PER_CLUSTER, _STEPS_PER_MEMBER = 3000, 30  # beside one for each pair
 
@@ -40,8 +41,9 @@ _Entry = tuple[float, int, int, _Lead, Iterator[_Lead]]  # rank, tie-break, as o
 
 
 class Queue:
-    def __init__(self, engine: Engine, pairs: PairArrays) -> None:
-        self._engine = engine
+    def __init__(self, engine: Engine, pairs: PairArrays, teaches: bool = False) -> None:
+        """With `teaches`, the questions that teach a model most are mixed in."""
+        self._engine, self._teacher = engine, Teacher(engine, pairs) if teaches else None
         self._heap: list[_Entry] = []
         self._unopened: list[_Entry] = []
         self._ties, self._changes = count(), 0
@@ -78,7 +80,8 @@ class Queue:
                     found |= {one.pair: one for one in each}
         for entry in kept:
             heapq.heappush(self._heap, entry)
-        return list(found.values())[:most]
+        best = list(found.values())[:most]
+        return best if self._teacher is None else self._teacher.mixed_in(best, most, self.skipped)
 
     def revise(self, clusters: Collection[int]) -> None:
         """After a change to the members or the verdicts of these clusters."""

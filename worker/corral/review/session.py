@@ -60,7 +60,7 @@ class Session:
         pairs = pair_arrays(engine.graph)
         bins = np.minimum(pairs.billionths // (10**9 // SCORE_BINS), SCORE_BINS - 1)
         self.score_counts: list[int] = np.bincount(bins, minlength=SCORE_BINS).tolist()
-        self.queue = Queue(engine, pairs)
+        self.queue = Queue(engine, pairs, teaches=machine.model is not None)
 
     def slot(self, name: str) -> int:
         if (slot := self.engine.graph.ids.find(name)) == NOWHERE:

@@ -23,6 +23,7 @@ class Load:
     ) -> None:
         self.speller = speller or Speller()
         self._limits, self._reading, self._show = options.limits, options.reading, show
+        self._options = options
         self.table = to_arrow("pairs", pairs)
         self.listed: dict[str, Any] = {}  # the `id` and `source` columns of the records
         self._tables = PairTables(self._limits, self._reading, self.speller, lambda: show(0, 0))
@@ -43,30 +44,10 @@ class Load:
         return lines[lines > 0] - 1
 
     def verdicts(self, given: Any) -> list[tuple[str, Verdict]]:
-        """Each with its place, from a frame or a file."""
-        if isinstance(given, str | os.PathLike):
-            return list(VerdictReader(os.fspath(given), self._limits, self._reading, self.speller))
-        table = ArrowTable("verdicts", to_arrow("verdicts", given))
-        return list(VerdictReader(None, self._limits, self._reading, self.speller).read(table))
+        return verdicts_of(given, self._options, self.speller)
 
     def adopted(self, given: Any) -> dict[str, str | None]:
-        """Each id's cluster, or None if it has none yet, from a frame or a file."""
-        known = set(self.arrivals.ids)
-        if isinstance(given, str | os.PathLike):
-            return read_adopted(os.fspath(given), self._limits, self._reading, known)
-        table = to_arrow("adopt", given, self._reading.id_column)
-        header = header_of("adopt", table)
-        columns = record_columns(header, known, self.sourced, self._limits, self._reading, clusters=True)
-        labels = (
-            label for chunk in table.column(columns.cluster).chunks for label in texts(chunk).to_pylist()
-        )
-        rows = zip(record_ids(header, columns, self._limits).to_pylist(), labels, strict=True)
-        return adopted_from(
-            "adopt",
-            ((f"adopt row {row}", vertex, label or "") for row, (vertex, label) in enumerate(rows, 1)),
-            self._limits,
-            known,
-        )
+        return adopted_of(given, self._options, set(self.arrivals.ids), self.sourced)
 
     def _records(self, records: Any, known: Collection[str], sourced: bool) -> tuple[str, list[str]]:
         table = to_arrow("records", records, self._reading.id_column)
@@ -76,3 +57,28 @@ class Load:
         if columns.source is not None:
             self.listed["source"] = table.column(columns.source)
         return "records", record_ids(header, columns, self._limits).unique().to_pylist()
+
+
+def verdicts_of(given: Any, options: Options, speller: Speller) -> list[tuple[str, Verdict]]:
+    """Return each verdict with its place, from a frame or a file."""
+    if isinstance(given, str | os.PathLike):
+        return list(VerdictReader(os.fspath(given), options.limits, options.reading, speller))
+    table = ArrowTable("verdicts", to_arrow("verdicts", given))
+    return list(VerdictReader(None, options.limits, options.reading, speller).read(table))
+
+
+def adopted_of(given: Any, options: Options, known: Collection[str], sourced: bool) -> dict[str, str | None]:
+    """Return each id's cluster, or None if it has none yet, from a frame or a file."""
+    if isinstance(given, str | os.PathLike):
+        return read_adopted(os.fspath(given), options.limits, options.reading, known)
+    table = to_arrow("adopt", given, options.reading.id_column)
+    header = header_of("adopt", table)
+    columns = record_columns(header, known, sourced, options.limits, options.reading, clusters=True)
+    labels = (label for chunk in table.column(columns.cluster).chunks for label in texts(chunk).to_pylist())
+    rows = zip(record_ids(header, columns, options.limits).to_pylist(), labels, strict=True)
+    return adopted_from(
+        "adopt",
+        ((f"adopt row {row}", vertex, label or "") for row, (vertex, label) in enumerate(rows, 1)),
+        options.limits,
+        known,
+    )

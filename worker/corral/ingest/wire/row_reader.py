@@ -27,7 +27,7 @@ class RowReader:
         self, parser: Parser, flags: PairFlags, limits: Limits, only_verdicts: bool, speller: Speller
     ) -> None:
         self._limits, self._only_verdicts = limits, only_verdicts
-        self._keys = KeyReader(parser, flags.key_format)
+        self.keys = KeyReader(parser, flags.key_format)
         self._vertices = VertexFields(limits, parser.parse)
         self.pairs = PairFields(flags, limits, speller)
 
@@ -75,7 +75,7 @@ class RowReader:
         if self._only_verdicts:
             raise _no_verdict(True)
         # Where the rows are pairs, a struct's `id` is the row's own number, and no vertex.
-        row_number = self.pairs.flags.left_column and isinstance(self._keys.read(key, True), dict)
+        row_number = self.pairs.flags.left_column and isinstance(self.keys.read(key, True), dict)
         if kind == "pair" or row_number:
             return self.pairs.deletion(fields)
         if "id" not in fields:
@@ -127,7 +127,7 @@ class RowReader:
         return not _VERTEX.isdisjoint(fields)
 
     def _key_fields(self, key: bytes, deletes: bool) -> Fields:
-        named, flags = self._keys.read(key, deletes), self.pairs.flags
+        named, flags = self.keys.read(key, deletes), self.pairs.flags
         if not isinstance(named, dict):
             return {"id": named}
         if flags.key_format == "pair" and flags.left_column and named.keys() == {"left", "right"}:
@@ -141,16 +141,16 @@ class RowReader:
             if opened.op == "delete":
                 raise _lacks_id()
             return
-        _check_id("id", vertex, opened)
+        check_id("id", vertex, opened)
         if opened.op == "delete":
-            if _is_from_debezium(opened) and _is_filler(vertex) and not self._is_real(fields, key):
+            if _is_from_debezium(opened) and is_filler(vertex) and not self._is_real(fields, key):
                 raise MessageError(
                     f"id: the connector made up {excerpt(_as_text(vertex))} for a column that the database "
                     f"did not log; {_NEEDS_ID}"
                 )
         elif opened.before:
             old = opened.before.get("id")
-            if not _is_filler(old) and _as_text(old) != _as_text(vertex):
+            if not is_filler(old) and _as_text(old) != _as_text(vertex):
                 raise _new_ids("another id, which would leave the old vertex behind")
         elif opened.op == "replace" and key and _is_from_debezium(opened) and self._keyed_id(key) is None:
             self._vertices.warn_once(
@@ -160,11 +160,11 @@ class RowReader:
 
     def _is_real(self, fields: Fields, key: bytes | None) -> bool:
         """Tell whether a deleted row's id, which looks like a filler, is the one that the row had."""
-        if not _is_filler(fields.get("neighbors") or fields.get("neighbours")):
+        if not is_filler(fields.get("neighbors") or fields.get("neighbours")):
             return True  # so the whole row was logged
         if key is not None:
             return self._keyed_id(key) == _as_text(fields["id"])
-        return all(_is_filler(fields[name]) for name in fields if str(name)[:2] != "__")
+        return all(is_filler(fields[name]) for name in fields if str(name)[:2] != "__")
 
     def _keyed_id(self, key: bytes) -> str | None:
         try:
@@ -176,7 +176,7 @@ class RowReader:
     def _check_pair_change(self, opened: Opened, fields: Fields) -> None:
         """Reject a change to a table's row that would reach the wrong pair, or leave one behind."""
         for name in self.pairs.id_fields(fields):
-            _check_id(name, fields[name], opened)
+            check_id(name, fields[name], opened)
         if not opened.before:
             return
         try:
@@ -191,7 +191,7 @@ def _is_from_debezium(opened: Opened) -> bool:
     return opened.wrapping[-1].startswith("Debezium")
 
 
-def _check_id(name: str, value: object, opened: Opened) -> None:
+def check_id(name: str, value: object, opened: Opened) -> None:
     if isinstance(value, str) and _is_from_debezium(opened):
         if is_unchanged(value):
             raise MessageError(f"{name}: the database did not log this column; set REPLICA IDENTITY FULL")
@@ -203,7 +203,7 @@ def _as_text(value: object) -> str:
     return cell_text(whole_number(value))
 
 
-def _is_filler(value: object) -> bool:
+def is_filler(value: object) -> bool:
     return not value or _as_text(value) in _FILLERS
 
 

@@ -32,7 +32,7 @@ class Speller:
     @staticmethod
     def of(machine: Machine, flags: PairFlags) -> "Speller":
         """Follow a machine's spelling. Flags that contradict it are refused."""
-        if machine.is_new and machine.deleted is None:  # a scratch machine has the saved one's spelling
+        if machine.is_new and not machine.has_parts:  # a scratch machine's part has the saved spelling
             return Speller()
         from corral.machine.parts.spelling import SpellingPart  # the parts need numpy, unlike a small run
 

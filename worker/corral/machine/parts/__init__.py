@@ -4,6 +4,7 @@ from corral.machine.part import Part
 from corral.machine.parts.cluster_ids import ClusterIdsPart
 from corral.machine.parts.graph import GraphPart
 from corral.machine.parts.held_pairs import HeldPairsPart
+from corral.machine.parts.records import RecordsPart
 from corral.machine.parts.retune import RetunePart
 from corral.machine.parts.spelling import SpellingPart
 from corral.machine.parts.verdicts import VerdictsPart
@@ -16,4 +17,5 @@ PARTS: dict[str, type[Part]] = {
     "verdicts": VerdictsPart,
     "retune": RetunePart,
     "spelling": SpellingPart,
+    "records": RecordsPart,
 }

@@ -1,0 +1,181 @@
+"""A job whose input is records. It chooses the model, and learns one if it must."""
+
+import logging
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any, Protocol, Self
+
+import msgspec
+
+from corral.core.errors import CorralError, SettingsError, excerpt, setting
+from corral.core.settings import MAX_REMOVED
+from corral.core.spelling import Spelling
+from corral.machine.job import Job, JobIO
+from corral.machine.machine import Machine
+from corral.machine.parts.spelling import SpellingPart
+from corral.machine.verdict_history import PlacedVerdict
+from corral.matching.kinds import IGNORE, field_kind
+from corral.matching.learn import learn, sample_places
+from corral.matching.merging import check_rules
+from corral.matching.model import Model, defaults_for, read_model
+from corral.matching.report import describe
+from corral.matching.teach import Answer
+
+log = logging.getLogger(__name__)
+
+_MOST_ANSWERS = 20_000
+
+
+class NewRecords(Protocol):
+    """The records that the job's input will bring."""
+
+    columns: list[str]
+    id_field: str
+    source_field: str
+
+    def names(self) -> list[str]: ...
+
+    def fields(self, name: str) -> dict[str, str]: ...
+
+    def row(self, name: str) -> int: ...
+
+    def spelling(self, saved: Spelling | None) -> Spelling | None:
+        """Return how ids are spelled from now on. Raise an error if these do not fit the saved spelling."""
+
+
+class RecordsIO(JobIO):
+    def records(self, model: Model | None) -> NewRecords:
+        """Read all the input, for `inputs` to give later. A model knows which column holds the id."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Matching:
+    """What the user has said about the model."""
+
+    model: Model | None = None
+    kinds: Mapping[str, str] = field(default_factory=dict)  # those that are not to be guessed
+    relearn: bool = False
+    prefer: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        model: str | os.PathLike[str] | None,
+        kinds: Mapping[str, str],
+        ignore: str | Iterable[str],
+        relearn: bool,
+        prefer: Mapping[str, str],
+    ) -> Self:
+        """Check the user's settings, and read the model's file."""
+        check_rules(prefer)
+        chosen = {name: field_kind(kind) for name, kind in kinds.items()}
+        chosen |= dict.fromkeys([ignore] if isinstance(ignore, str) else ignore, IGNORE)
+        return cls(None if model is None else read_model(os.fspath(model)), chosen, relearn, prefer)
+
+
+class MatchJob(Job):
+    def __init__(
+        self,
+        saved: Machine | None,
+        chosen: Mapping[str, Any],
+        matching: Matching,
+        *,
+        retune: bool = False,
+        refresh: bool = False,
+        adopt: bool = False,
+        max_removed: float = MAX_REMOVED,
+    ) -> None:
+        present = None if saved is None else saved.records.model
+        self._model, self._matching = matching.model or present, matching
+        if saved is None:
+            chosen = defaults_for(matching.model) | dict(chosen)
+        super().__init__(saved, chosen, retune=retune, refresh=refresh, adopt=adopt, max_removed=max_removed)
+        self.machine.records.check_model(matching.model, retune or matching.relearn)
+        if self._model and not matching.relearn:
+            _check_kinds_are_known(self._model, matching.kinds)
+
+    def prepare(self, target: Machine) -> list[PlacedVerdict]:
+        """The verdicts come first here, since the model may be learnt from them."""
+        assert isinstance(self._io, RecordsIO)
+        model, new = self._model, self._io.records(self._model)
+        stored = target.records.matcher
+        columns = [
+            *(() if stored is None else stored.columns),
+            *new.columns,
+            *(model.fields if model else ()),
+        ]
+        columns = list(dict.fromkeys(columns))
+        check_rules(self._matching.prefer, columns)
+        spelling = target.part(SpellingPart)
+        spelling.remember(new.spelling(spelling.remembered_or_guessed()))
+        verdicts = self.apply_verdicts(target)
+        if model is None or self._matching.relearn:
+            model = self._learn(target, new, columns)
+            for line in describe(model):
+                log.info("%s", line)
+        target.retune(
+            target.engine.settings if target is not self.machine else self.settings, model, self._show
+        )
+        return verdicts
+
+    def _show(self, share: float) -> None:
+        self._io.show_step("scoring again", share)
+
+    def _learn(self, target: Machine, new: NewRecords, columns: list[str]) -> Model:
+        stored, earlier = target.records.matcher, self._model
+        names = list(dict.fromkeys([*(() if stored is None else stored.names()), *new.names()]))
+        if not names:
+            raise CorralError("there are no records to learn a model from")
+        for name in self._matching.kinds:
+            if name not in columns:
+                raise _no_such_field(name, columns)
+
+        def has(name: str) -> bool:
+            return new.row(name) >= 0 or (stored is not None and name in stored)
+
+        def values(name: str) -> list[str]:
+            fields = new.fields(name) if stored is None or new.row(name) >= 0 else stored.fields(name)
+            return [fields.get(column, "") for column in columns]
+
+        answers = _answers(target, has) if self._matching.relearn else []
+        sampled = [names[at] for at in sample_places(len(names))]
+        sampled += [name for left, right, _ in answers for name in (left, right)]
+        kept = {name: f.kind for name, f in earlier.fields.items() if f.chosen} if earlier else {}
+        model = learn(
+            columns,
+            {name: values(name) for name in sampled},
+            len(names),
+            kept | dict(self._matching.kinds),
+            self.settings.one_per_source,
+            answers,
+            lambda share: self._io.show_step("learning", share),
+        )
+        spelling = new if earlier is None else earlier
+        return msgspec.structs.replace(model, id_field=spelling.id_field, source_field=spelling.source_field)
+
+
+def _answers(machine: Machine, has: Callable[[str], bool]) -> list[Answer]:
+    found = (
+        (left, right, said == "same")
+        for left, right, said in machine.engine.rules.verdicts
+        if has(left) and has(right)
+    )
+    return list(islice(found, _MOST_ANSWERS))
+
+
+def _check_kinds_are_known(model: Model, kinds: Mapping[str, str]) -> None:
+    for name, kind in kinds.items():
+        if name not in model.fields or model.fields[name].kind != kind:
+            raise SettingsError(
+                f"the model does not have {excerpt(name)} as {kind}; add {setting('relearn', True)} to learn "
+                "it again with that",
+                setting="field",
+            )
+
+
+def _no_such_field(name: str, columns: Sequence[str]) -> SettingsError:
+    listed = ", ".join(map(excerpt, columns))
+    return SettingsError(f"there is no field {excerpt(name)}; choose from {listed}", setting="field")

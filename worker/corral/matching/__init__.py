@@ -1,0 +1,1 @@
+"""Scores raw records against each other. Nothing here reads or writes a file."""

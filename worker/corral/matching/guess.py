@@ -1,0 +1,162 @@
+"""Guesses each field's kind from its name and its values. The values have the last word."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from statistics import fmean
+
+from corral.matching import dates, spelling
+from corral.matching.kinds import IGNORE, NAME_PARTS
+from corral.matching.names import is_given_name
+
+_CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=[0-9])")
+_PHONE = re.compile(r"\+\d[\d ().-]{7,}|(1[ .-])?\(?\d{3}\)?[ ./-]+\d{3}[ .-]\d{4}|0\d{2,4} \d{3,4} ?\d{3,4}")
+_POSTCODE = re.compile(r"(?i)[a-z]{1,2}\d[a-z\d]? ?\d[a-z]{2}|[a-z]\d[a-z] ?\d[a-z]\d|\d{5}-\d{4}")
+_STREET = re.compile(r"\d.* (st|rd|ave|blvd|dr|ln|ct|pl|way|hwy)\b")
+_AMOUNT = re.compile(r"[$€£].*|-?\d+[.,]\d+")
+
+# What a word in a field's name suggests. The first line that fits counts.
+_HINTS = {
+    IGNORE: "created|updated|modified|inserted|loaded|timestamp|uuid|guid|rowid|unnamed|salutation|honorific",
+    "email": "e ?mail\\w*|mail|courriel|correo",
+    "code": "type|status|category|flag|country|state|province|nationality",
+    "phone": "\\w*phone\\w*|tel|telefon\\w*|mobile|cell|fax|msisdn",
+    "postcode": "zip\\w*|post ?code|postal\\w*|plz|pin ?code|cep",
+    "gender": "gender|sex|geschlecht|sexe|sexo",
+    "day": "^(birth |dob |b)?(day|dd)( of birth)?$|^bd$",
+    "month": "^(birth |dob |b)?(month|mm)( of birth)?$|^bm$",
+    "year": "year|yr|yyyy|yob|^by$|birthyear",
+    "place": "city|town|suburb|locality|county|district|village|\\w*place|ort|stadt|ville|ciudad|borough",
+    "date": "\\w*date|dob|born|birth\\w*|geburt\\w*|naissance|fecha",
+    "address": "\\w*address\\w*|addr|adresse|street\\w*|strasse|house|apt|apartment|direccion|rue",
+    "short-text": "mother\\w*|father\\w*|spouse|parent|guardian|manager|employer|authors?|user ?name|job",
+    "company": "company|org|organi[sz]ation|business|firm|firma|vendor|supplier|empresa|legal name",
+    "name": "full ?name|name full|first and \\w+|first last",
+    "generation": "suffix|generation",
+    "middle-name": "middle\\w*|mname|initials?|mi|^(fname|first name) c? ?2$",
+    "given-name": "first ?name|name first|^first$|given\\w*|fore ?name|fname|f name|vorname|prenom|"
+    "nick ?name",
+    "family-name": "last ?name|name last|^last$|sur ?name|family ?name|lname|l name|nachname|"
+    "apellidos?|maiden",
+    "identifier": "ssn|sec|passport|licen[cs]e|nino|nhs|tax|vat|isbn|issn|doi|ean|upc|gtin|sku|mpn|"
+    "iban|id|lei|model ?(no|number)?|account",
+    "number": "price|amount|cost|lat|latitude|lng|lon|long|longitude|weight|height|length|duration|"
+    "age|salary",
+    "title": "title|\\w*name|nom|nombre|label|titel|product|customer|person|contact",
+}
+_PATTERNS = {kind: re.compile(rf"\b(?:{words})\b") for kind, words in _HINTS.items()}
+
+
+def guess_kinds(columns: Mapping[str, Sequence[str]], chosen: Mapping[str, str]) -> dict[str, str]:
+    """Return each field's kind, given a sample of its values. The `chosen` kinds are kept as they are."""
+    filled = {
+        name: [value for value in values if not spelling.is_blank(spelling.plain(value[:200]))][:1000]
+        for name, values in columns.items()
+    }
+    kinds = {name: chosen.get(name) or _kind(name, values) for name, values in filled.items()}
+    guessed = [name for name in kinds if name not in chosen]
+    if {"gender", "given-name", "family-name"} & {*kinds.values()} or any(map(_is_birth, kinds)):
+        for name in guessed:  # in a table of people, a name that no dictionary knows is still a person's
+            if kinds[name] == "title":
+                is_name = "name" in _words_of(name) and not {*NAME_PARTS} & {*kinds.values()} - {"name"}
+                kinds[name] = "name" if is_name else "short-text"
+    if not {"title", "company", *NAME_PARTS} & {*kinds.values()}:
+        texts = [name for name in guessed if kinds[name] in ("short-text", "long-text")]
+        if texts:  # the most varied of the short texts is probably what the entity is called
+            kinds[max(texts, key=lambda n: (kinds[n] == "short-text", len({*filled[n]})))] = "title"
+    return kinds
+
+
+def _words_of(name: str) -> str:
+    return spelling.plain(_CAMEL.sub(" ", name))
+
+
+def _is_birth(name: str) -> bool:
+    return bool(re.search(r"\b(dob|born|birth)", _words_of(name)))
+
+
+def _kind(name: str, values: list[str]) -> str:
+    hints = [kind for kind, pattern in _PATTERNS.items() if pattern.search(_words_of(name))]
+    if not values or (len(values) >= 200 and len({*values}) == 1 and not hints):
+        return IGNORE
+    sample = _Sample(values)
+    for hint in hints:
+        if hint == "title" and sample.names_people():
+            return "name"
+        if sample.allows(hint):
+            return "company" if hint == "title" and sample.names_companies() else hint
+    return sample.kind()
+
+
+class _Sample:
+    def __init__(self, values: list[str]) -> None:
+        self.values = [value[:400].strip() for value in values]
+        self.words = [spelling.plain(value).split() for value in self.values]
+        self.length = fmean(map(len, self.words))
+        self.variety = len({*values}) / len(values)
+        self.with_digits = self.share(lambda value: any(map(str.isdigit, value)))
+
+    def share(self, test: Callable[[str], object]) -> float:
+        return fmean(bool(test(value)) for value in self.values[:300])
+
+    def allows(self, kind: str) -> bool:
+        """Tell whether the values could be of the kind that the field's name suggests."""
+        if kind == "email":
+            return self.share(lambda value: "@" in value) > 0.3
+        if kind == "date":
+            return self.share(lambda value: dates.date(value) is not None) > 0.5
+        if kind in ("phone", "postcode", "year", "day", "number"):
+            return self.with_digits > 0.5
+        if kind == "identifier":
+            return (
+                self.with_digits > 0.5 and self.length < 6 and (self.variety > 0.1 or len(self.values) < 20)
+            )
+        if kind == "code":
+            return self.length < 2
+        if kind in NAME_PARTS:
+            return self.with_digits < 0.3 and self.length < 6
+        if kind == "title":
+            return len({*self.values}) > 15 or self.variety > 0.3
+        return self.length < 12 if kind == "short-text" else True
+
+    def names_people(self) -> bool:
+        if not 1.5 < self.length < 4.5 or self.with_digits > 0.1 or self.names_companies():
+            return False
+        firsts = [spelling.plain(value.rpartition(",")[2]).split()[:2] for value in self.values]
+        return fmean(any(map(is_given_name, words)) for words in firsts) > 0.4
+
+    def names_companies(self) -> bool:
+        return (
+            self.length < 7
+            and fmean(words[-1] in spelling.LEGAL_FORMS for words in self.words if words) > 0.15
+        )
+
+    def kind(self) -> str:
+        """Guess from the values alone."""
+        size = fmean(map(len, self.values))
+        if self.length < 8 and self.share(spelling.email) > 0.6 and self.allows("email"):
+            return "email"
+        if self.share(_PHONE.fullmatch) > 0.6:
+            return "phone"
+        if size > 5 and self.share(lambda value: _is_real_date(dates.date(value))) > 0.8:
+            return "date"
+        if self.share(_POSTCODE.fullmatch) > 0.6:
+            return "postcode"
+        if self.share(_AMOUNT.fullmatch) > 0.6:
+            return "number"
+        if self.length < 12 and self.share(lambda value: _STREET.search(spelling.address(value))) > 0.5:
+            return "address"
+        if self.with_digits > 0.8 and self.share(lambda value: " " not in value) > 0.8 and size < 40:
+            return "identifier" if size >= 6 and self.variety > 0.3 else "code"
+        if self.names_companies():
+            return "company"
+        if self.length < 3.2 and self.variety > 0.2 and self.names_people():
+            return "name"
+        if self.length < 1.3 and len({*self.values}) <= 30 and self.variety < 0.3:
+            return "code"
+        return "long-text" if self.length > 14 else "short-text"
+
+
+def _is_real_date(digits: str | None) -> bool:
+    return (
+        digits is not None and "1500" <= digits[:4] <= "2100" and digits[4:6] <= "12" and digits[6:] <= "31"
+    )
