@@ -23,7 +23,7 @@ class LocalS3:
         self._ports = {f"{part}.port{kind}": free_port() for part in parts for kind in ("", ".grpc")}
         self.port = self._ports["s3.port"]
         self.endpoint = f"http://127.0.0.1:{self.port}"
-        config = Config(proxies={}, retries={"max_attempts": 0}, read_timeout=10)
+        config = Config(proxies={}, retries={"max_attempts": 0}, read_timeout=60)  # a new bucket is slow
         self.client = botocore.session.Session().create_client(
             "s3", "us-east-1", None, False, None, self.endpoint, "dummy", "dummy", config=config
         )

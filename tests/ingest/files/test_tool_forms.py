@@ -122,7 +122,7 @@ def test_compressed_data_that_is_cut_short(tmp_path, name):
         ("id1,id2,decision\n1,2,keep apart\n", "'decision' could be the score"),
         ("ref_l,ref_r,tax_id_l,tax_id_r\n1,2,X,X\n2,3,X,X\n", "the ids could be in"),
         ("id_l,id_r,shop_l,shop_r\n1,2,n,s\n2,1,n,s\n", "--left-source-column"),
-        ("id1,id2\nann,anne\ncy,NULL\n", "line 3: is 'NULL' an id"),
+        ("id1,id2\nann,anne\ncy,NULL\ndi,NULL\n", "line 3: is 'NULL' an id"),
         ("id1,id2,score\n1,2,1\n3,-1,0.9\n", "--missing-id -1"),
         ('id1,id2,note\na,b,"\nb,c,y\nc,d,"\n', "line 2: a quote is not closed until line 4"),
         ("%%MatrixMarket matrix coordinate real general\n2 3 1\n1 3 0.5\n", "--two-tables"),

@@ -1,4 +1,8 @@
-"""gzip, bzip2, xz and zstd, told by their first bytes, and unpacked a bounded piece at a time."""
+"""gzip, bzip2, xz and zstd, told by their first bytes, and unpacked a bounded piece at a time.
+
+Arrow's CompressedInputStream would not do. It has no xz, it refuses the padding that may follow a member, and
+it waits for a full buffer, which holds back the messages in a live pipe.
+"""
 
 import re
 import zlib

@@ -43,7 +43,9 @@ def find_stand_ins(
         elif numbers or not (scored or (on_left.any() and on_right.any())):
             word = bare(pairs.ids[at])
             among_codes = word == "NA" and all(re.fullmatch("[A-Z]{2}", text) for text in others)
-            if among_codes or (on_left.any() and on_right.any()):
+            among_negatives = word == "-1" and any(re.fullmatch("-[0-9]+", text) for text in others)
+            joins_nothing = not numbers and np.count_nonzero(on_left | on_right) == 1
+            if among_codes or among_negatives or joins_nothing or (on_left.any() and on_right.any()):
                 log.warning(
                     "%s: %s is read as an id; if it means that there is no partner, give %s",
                     place(at),

@@ -210,13 +210,16 @@ def _find_score(header: Columns, taken: list[int]) -> int | None:
             passed_over = [at for at in others if _holds_scores(header, at)]
             candidates += [at for at in passed_over if pair_names.OUTCOMES.fullmatch(header.keys[at])]
         if not candidates:
-            passed_over = [
-                at for at in others if header.keys[at] == "label"
-            ]  # an edge's label may be any text
+            passed_over = [at for at in others if pair_names.VERDICTS.fullmatch(header.keys[at])]
             candidates = [
                 at
                 for at in others
-                if (pair_names.VERDICTS.fullmatch(header.keys[at]) and at not in passed_over)
+                # An edge's label may be any text, and an empty column says nothing.
+                if (
+                    at in passed_over
+                    and header.keys[at] != "label"
+                    and (header.values(at) or not header.sample_is_real)
+                )
                 or any(is_number(text) or is_verdict(text) for text in header.values(at))
             ]
         elif len(candidates) > 1:

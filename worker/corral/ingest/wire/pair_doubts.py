@@ -19,10 +19,12 @@ def refuse_further_partners(header: Columns, left: int, right: int) -> None:
     stem = header.keys[right].rstrip("0123456789") if header.named else ""
     if pair_names.PARTNERS_OF_ID.fullmatch(stem) and header.keys[left].rstrip("0123456789") == stem:
         own = [column for column in header.columns if column < left and not header.is_index(column)]
-        left, right = (own[0], left) if own else (left, right)  # `id, match_1, match_2`
+        if own and len({*header.values(own[0])}) == len(header.sample):  # `id, match_1, match_2`
+            left, right = own[0], left
     for column in header.columns:
         key = header.keys[column]
-        if column not in (left, right) and key != stem and stem and key.rstrip("0123456789") == stem:
+        numbered = key != stem and stem and key.rstrip("0123456789") == stem
+        if column not in (left, right) and numbered and (header.values(column) or not header.sample_is_real):
             raise header.unclear(
                 f"{header.label(column)} may hold a further partner, beside {header.label(right)}; write a "
                 f"row for each pair, or, to read one partner only, choose with {both_sides('column')}",
@@ -42,10 +44,18 @@ def _is_list(text: str, ids: set[str]) -> bool:
     """Tell whether a cell lists ids, judging by the ids on the pair's other side."""
     parts = [part.strip(" '\"") for part in re.split("[,;|]", text.strip("[]{}()"))]
     brackets = text[0] + text[-1]
-    listed = brackets == "[]" or not ids.isdisjoint(parts)
+    listed = not ids.isdisjoint(parts)
     if brackets in ("[]", "{}", "()") and not any(other[0] == text[0] for other in ids):
-        return listed or parts[0].isdecimal()
+        # `[deleted]` is an id. A list's items are quoted, or are written as the other ids are.
+        like_ids = any(_shape(parts[0]) == _shape(other) for other in ids if not other.isalpha())
+        several = brackets == "[]" and (len(parts) != 1 or text[1] in "'\"]" or len(parts[0]) == 1)
+        return listed or like_ids or several
+    listed |= brackets == "[]"
     return len(parts) > 1 and listed and not any(re.search("[,;|]", other) for other in ids)
+
+
+def _shape(text: str) -> str:
+    return re.sub("[0-9]+", "0", text)
 
 
 def rival_ids(header: Columns, ids: tuple[int, int]) -> list[tuple[int, int]]:
@@ -64,7 +74,14 @@ def rival_ids(header: Columns, ids: tuple[int, int]) -> list[tuple[int, int]]:
         and not pair_names.LIKELY_SOURCES.fullmatch(rest)
         and not pair_names.RECORD_FIELDS.fullmatch(rest)
         and (alike or (left < ids[0] and "matchweight" in header.keys))
+        and _could_be_ids(_sides(header, (left, right)))
     ]
+
+
+def _could_be_ids(rows: list[tuple[str, str]]) -> bool:
+    """Tell whether two columns are always filled in, mostly differ, and have more than two values."""
+    differ = 2 * sum(left != right for left, right in rows) > len(rows)
+    return not rows or (differ and all(map(all, rows)) and len({text for row in rows for text in row}) > 2)
 
 
 def has_gaps(header: Columns, columns: tuple[int, int], ids: tuple[int, int]) -> bool:

@@ -44,7 +44,9 @@ POSSIBLE_SOURCES = re.compile(
 RECORD_FIELDS = re.compile(
     r".*(name|title|mail|phone|address|street|city|country|zip|postcode|dob|date|text)"
 )
-OUTCOMES = re.compile(r"p|pr|y|yhat|(prob|pred|conf).*|match(ed)?|output|outcome|result|posterior|likelihood")
+OUTCOMES = re.compile(
+    r"p|pr|y|yhat|(prob|pred|conf(?!lict|ig)).*|match(ed)?|output|outcome|result|posterior|likelihood"
+)
 SHORT_SCORES = re.compile(r"(p|prob|proba|probability)(match|dup|duplicate)")
 SCORES = [
     re.compile(
