@@ -179,3 +179,23 @@ def test_the_baselines_give_the_reference_figures():
     assert round(methods["components"]["pairwise"]["f1"], 4) == reference["components_f1"]
     assert round(methods["greedy"]["pairwise"]["f1"], 3) == 0.919
     assert methods["offline"]["cost"] <= reference["leiden_cost"]
+
+
+def test_a_sample_of_entities_does_not_hide_wrong_merges(tmp_path):
+    """Each labelled entity has a weak pair with one that has no label."""
+    lines, truth = [], ["id,entity"]
+    for at in range(30):
+        a, b, c, d = (f"{letter}{at}" for letter in "abcd")
+        lines += [{"id": a}, {"id": b, "neighbors": [a]}, {"id": c, "neighbors": {a: 0.4, b: 0.4}}]
+        lines += [{"id": d, "neighbors": {a: 0.4, b: 0.4, c: 1}}, {"id": f"e{at}"}, {"id": f"f{at}"}]
+        lines += [{"id": f"g{at}"}, {"id": f"h{at}"}, {"id": f"i{at}"}, {"id": f"j{at}"}]
+        truth += [f"{a},{at}", f"{b},{at}"]
+    (tmp_path / "truth.csv").write_text("\n".join(truth))
+    flags = "--truth", tmp_path / "truth.csv", "--threshold", "0.1,0.5", "--algorithm", "repair"
+    flags = write_lines(tmp_path / "in.jsonl", lines), *flags, "--skip-offline", "--one-per-source", "crm"
+    said = corral("compare", *flags)
+    assert "--whole-entities" in said.stderr
+    assert "--threshold 0.5 --resolution 0.5 --one-per-source crm" in said.stdout
+    found = json.loads(corral("compare", *flags, "--whole-entities", "--summary", "-").stdout)
+    assert [each["methods"]["repair"]["pairwise"]["f1"] for each in found["settings"]] == [0.5, 1]
+    assert found["recommended"]["caveat"] is None

@@ -110,3 +110,14 @@ def test_it_needs_evidence_about_the_input(tmp_path):
     assert "give one of" in corral("tune", stream, status=2).stderr
     foreign = write_table(tmp_path / "v.csv", [("left", "right", "verdict"), ("x", "y", "same")])
     assert "no verdict is about" in corral("tune", stream, "--verdicts", foreign, status=1).stderr
+
+
+def test_few_labels_are_named_and_every_figure_is_inside_its_interval(tmp_path):
+    sample = planted(tmp_path, 1)
+    found = json.loads(
+        corral("tune", tmp_path / "in.jsonl", "--truth", sample.labels(8), "--summary", "-").stdout
+    )
+    assert "too few" in found["reason"]
+    for row in found["grid"]:
+        for name in "precision", "recall", "f1":
+            assert row[f"{name}_interval"][0] <= row[name] <= row[f"{name}_interval"][1]

@@ -36,6 +36,7 @@ def _several(flag: str, kind: "click.ParamType[Any]", default: tuple[Any, ...], 
 @click.command()
 @click.argument("input", nargs=-1, required=True)
 @option("--truth", metavar="FILE", help="Each record's true entity, or a sample's, for precision and recall.")
+@option("--whole-entities", is_flag=True, help="Each entity in --truth has all its records there.")
 @_several("--threshold", click.FLOAT, (Settings.threshold,), "The thresholds to try.")
 @_several("--resolution", click.FLOAT, (Settings.resolution,), "The resolutions to try at each.")
 @_several("--algorithm", click.Choice(algorithms.NAMES), algorithms.NAMES, "Run beside the baselines.")
@@ -63,6 +64,7 @@ def _several(flag: str, kind: "click.ParamType[Any]", default: tuple[Any, ...], 
 def compare(
     input: tuple[str, ...],
     truth: str | None,
+    whole_entities: bool,
     thresholds: list[float],
     resolutions: list[float],
     algorithms: list[str],
@@ -84,12 +86,19 @@ def compare(
         raise SettingsError(f"--exact-seconds is {exact_seconds}; it must be 0 or more, and finite")
     if exact_seconds and skip_offline:
         raise SettingsError("--exact-seconds needs the offline solvers; leave out --skip-offline")
+    if whole_entities and not truth:
+        raise SettingsError("--whole-entities describes --truth; give that too")
     if truth == "-" and "-" in input:
         raise SettingsError("INPUT and --truth cannot both be standard input")
     wanted = {name: path for name, path in paths.items() if path is not None}
     outputs.refuse_clashes({"INPUT": input, "--truth": truth, "--vertices": reading.vertices}, wanted)
     plan = comparison.ComparisonPlan(
-        algorithms, not skip_offline, effort, exact_seconds, curves="report" in wanted
+        algorithms,
+        not skip_offline,
+        effort,
+        exact_seconds,
+        curves="report" in wanted,
+        whole_entities=whole_entities,
     )
     plan.solvers(seed=0)  # a missing extra should stop the run before its work, not after
 
@@ -99,7 +108,7 @@ def compare(
         vertices = whole_input.vertices(messages)
         if not vertices:
             raise CorralError(f"{whole_input.name(input)} leaves no vertex to cluster")
-        entities = None if truth is None else read_truth(truth, vertices, limits, reading)
+        entities = None if truth is None else read_truth(truth, vertices, limits, reading, whole_entities)
 
         # The table shows Dense's singletons better than a warning from each run would.
         quiet = logging.getLogger("corral.algorithms")
@@ -118,6 +127,8 @@ def compare(
     tables = [findings.overview(results)] * (len(results) > 1) + findings.tables(advice.comparison)
     text = "\n\n".join([*map(str, tables), f"Recommended: {advice.flags}\n{advice.reason}"])
     print(text, file=sys.stderr if "-" in wanted.values() else sys.stdout)
+    if advice.caveat:
+        log.warning("%s", advice.caveat)
     if held := advice.comparison.held_pairs:
         log.warning("%s pairs name a vertex that never arrived, and do not count", f"{held:,}")
     if len(resolutions) == 1 and resolutions[0] == Settings.resolution:

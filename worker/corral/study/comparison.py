@@ -22,6 +22,7 @@ from corral.offline.solver import Solver, solve
 from corral.offline.star_packing import StarPacking
 from corral.study import baselines
 from corral.study.scores import Quality, quality
+from corral.study.tuning_evidence import chosen_by_entity
 
 OFFLINE = "offline"
 _CHECKPOINTS = 20
@@ -34,6 +35,7 @@ class ComparisonPlan:
     effort: int = 5
     exact_s: float = 0
     curves: bool = False  # run the baselines at every checkpoint too
+    whole_entities: bool = False  # each labelled entity has all its records in the truth
 
     def solvers(self, seed: int) -> list[Solver]:
         """The bound comes early, so that the search can leave alone what it proves."""
@@ -56,6 +58,8 @@ class Run:
     cpu_s: float = 0
     curve: list[tuple[int, int]] = field(default_factory=list)  # the cost after so many messages
     quality: Quality | None = None
+    if_whole: Quality | None = None  # what `quality` would be if the sample were of whole entities
+    seems_by_entity: bool = False  # the labelled records share clusters too often for a random sample
 
     @property
     def online(self) -> bool:
@@ -152,7 +156,13 @@ def compare(
         _finish(others[-1], problem, labels, started, len(messages))
     if truth is not None:
         for run in online + others:
-            run.quality = quality(baselines.by_id(engine.graph, run.labels), truth)
+            found = baselines.by_id(engine.graph, run.labels)
+            run.quality = quality(found, truth, plan.whole_entities)
+            labelled = np.flatnonzero([name in truth for name in found])
+            clusters = np.unique(list(found.values()), return_inverse=True)[1].astype(np.int32)
+            if not plan.whole_entities and len(labelled) < len(found):
+                run.seems_by_entity = chosen_by_entity(clusters, labelled)
+                run.if_whole = quality(found, truth, whole=True)
     return Comparison(
         settings,
         vertices=problem.size,

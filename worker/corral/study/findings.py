@@ -1,10 +1,12 @@
 """What a set of comparisons comes to: a recommendation, tables for people and a document for programs."""
 
 import math
+import shlex
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from corral.core.objective import UNIT
+from corral.core.settings import RULED
 from corral.study.comparison import Comparison, Run
 
 _MATCHER_RESOLUTION = 0.1
@@ -29,6 +31,7 @@ class Advice(NamedTuple):
     comparison: Comparison
     run: Run
     reason: str
+    caveat: str = ""
 
     @property
     def flags(self) -> str:
@@ -38,12 +41,27 @@ class Advice(NamedTuple):
             tuning = ("seed", "alpha", "tau", "dense_probability", "max_clusters")
             names += [name for name in tuning if getattr(settings, name) != getattr(type(settings), name)]
         chosen = "".join(f" --{name.replace('_', '-')} {getattr(settings, name)}" for name in names)
+        if settings.one_per_source and self.run.method in RULED:
+            chosen += f" --one-per-source {shlex.quote(','.join(settings.one_per_source))}"
         return f"--algorithm {self.run.method}{chosen}"
 
 
 def recommend(comparisons: Sequence[Comparison]) -> Advice:
     """One of our online algorithms, and its settings. Ties go to whichever came first."""
     options = [(each, run) for each in comparisons for run in each.runs if run.online]
+    if 2 * sum(run.seems_by_entity for _, run in options) >= len(options):
+        comparison, run = max(
+            options, key=lambda option: (round(_f1_if_whole(option[1]), _F1_DIGITS), _merit(option[1]))
+        )
+        caveat = (
+            "The sample seems to have been chosen by entity, so it hides most wrong merges and flatters "
+            "precision. If each labelled entity has all its records there, add --whole-entities."
+        )
+        reason = (
+            "It has the highest pairwise F1 of the online algorithms when unlabelled records count as wrong, "
+            f"{_f1_if_whole(run):.3f}. {caveat}"
+        )
+        return Advice(comparison, run, reason, caveat)
     if options[0][1].quality is not None:
         comparison, run = max(options, key=lambda option: _merit(option[1]))
         reason = f"It has the highest pairwise F1 of the online algorithms, {_f1(run):.3f}."
@@ -77,6 +95,10 @@ def recommend(comparisons: Sequence[Comparison]) -> Advice:
 
 def _f1(run: Run) -> float:
     return run.quality.pairwise.f1 if run.quality else 0
+
+
+def _f1_if_whole(run: Run) -> float:
+    return run.if_whole.pairwise.f1 if run.if_whole else 0
 
 
 def _merit(run: Run) -> tuple[float, float, int]:
@@ -169,7 +191,9 @@ def document(comparisons: Sequence[Comparison], advice: Advice) -> dict[str, Any
             "algorithm": advice.run.method,
             "threshold": chosen.threshold,
             "resolution": chosen.resolution,
+            "one_per_source": list(chosen.one_per_source) if advice.run.method in RULED else [],
             "reason": advice.reason,
+            "caveat": advice.caveat or None,
         },
         "settings": [
             {

@@ -19,8 +19,10 @@ class Quality(NamedTuple):
     vertices: int  # how many were scored
 
 
-def quality(found: Mapping[str, Hashable], truth: Mapping[str, Hashable]) -> Quality:
+def quality(found: Mapping[str, Hashable], truth: Mapping[str, Hashable], whole: bool = False) -> Quality:
     """Both map an id to its cluster. Only ids in both count; where nothing can be wrong, a score is 1.
+
+    If the entities are `whole`, a labelled record is also wrong beside any record that has no label.
 
     >>> quality({"a": 1, "b": 1, "c": 2}, {"a": "x", "b": "x", "c": "x"}).pairwise.f1
     0.5
@@ -31,12 +33,14 @@ def quality(found: Mapping[str, Hashable], truth: Mapping[str, Hashable]) -> Qua
     for (cluster, entity), count in cells.items():
         clusters[cluster] += count
         entities[entity] += count
+    sizes = Counter(found.values()) if whole else clusters
+    joined = sum(count * (sizes[cluster] - 1) for cluster, count in clusters.items()) / 2
     right, vertices = _pairs(cells.values()), cells.total()
-    pure = sum(count * count / clusters[cluster] for (cluster, _), count in cells.items())
-    whole = sum(count * count / entities[entity] for (_, entity), count in cells.items())
+    pure = sum(count * count / sizes[cluster] for (cluster, _), count in cells.items())
+    complete = sum(count * count / entities[entity] for (_, entity), count in cells.items())
     return Quality(
-        _score(_share(right, _pairs(clusters.values())), _share(right, _pairs(entities.values()))),
-        _score(_share(pure, vertices), _share(whole, vertices)),
+        _score(_share(right, joined), _share(right, _pairs(entities.values()))),
+        _score(_share(pure, vertices), _share(complete, vertices)),
         vertices,
     )
 
@@ -45,7 +49,7 @@ def _pairs(sizes: Iterable[int]) -> int:
     return sum(size * (size - 1) // 2 for size in sizes)
 
 
-def _share(part: float, whole: int) -> float:
+def _share(part: float, whole: float) -> float:
     return part / whole if whole else 1.0
 
 

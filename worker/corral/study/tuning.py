@@ -68,6 +68,7 @@ class Tuning:
     chosen: int
     basis: str  # what the evidence was
     caveat: str
+    count: int  # of the entities or the verdicts
 
     @classmethod
     def from_truth(cls, trials: Trials, truth: Mapping[str, str], whole: bool) -> "Tuning":
@@ -83,7 +84,7 @@ class Tuning:
                 "labelled entity has all its records there, add --whole-entities."
             )
         basis = f"{len(truth):,} records of {len(numbers):,} {'whole ' * whole}entities"
-        return cls(trials.grid, estimates[0], _choose(estimates, len(numbers)), basis, caveat)
+        return cls(trials.grid, estimates[0], _choose(estimates, len(numbers)), basis, caveat, len(numbers))
 
     @classmethod
     def from_verdicts(cls, trials: Trials, verdicts: Sequence[tuple[int, int, bool]]) -> "Tuning":
@@ -94,13 +95,22 @@ class Tuning:
             "A labelled sample (--truth) has no such bias."
         )
         return cls(
-            trials.grid, estimate, _choose([estimate], len(verdicts)), f"{len(verdicts):,} verdicts", caveat
+            trials.grid,
+            estimate,
+            _choose([estimate], len(verdicts)),
+            f"{len(verdicts):,} verdicts",
+            caveat,
+            len(verdicts),
         )
 
     @property
     def intervals(self) -> Floats:
-        """By setting and score, the ends of the middle 90% of the draws."""
-        return np.moveaxis(np.quantile(self.estimate.draws, (0.05, 0.95), axis=0), 0, -1)
+        """By setting and score, the ends of the middle 90% of the draws, widened to hold the score itself.
+
+        The draws allow for errors that the sample missed, so a perfect score lies above all of them.
+        """
+        (low, high), scores = np.quantile(self.estimate.draws, (0.05, 0.95), axis=0), self.estimate.scores
+        return np.stack([np.minimum(low, scores), np.maximum(high, scores)], axis=-1)
 
     @property
     def flags(self) -> str:
@@ -111,10 +121,16 @@ class Tuning:
 
     @property
     def reason(self) -> str:
+        if self.count < _LEAST_EVIDENCE:
+            return (
+                f"Keep the present settings: {self.basis} are too few to choose by. "
+                f"At least {_LEAST_EVIDENCE} labelled entities or verdicts are needed."
+            )
         if not self.chosen:
             return f"Keep the present settings: {self.basis} do not show that any other is better."
         low, high = np.quantile(_gains(self.estimate)[:, self.chosen], (0.05, 0.95))
         before, after = self.estimate.scores[[0, self.chosen], 2]
+        low, high = min(low, after - before), max(high, after - before)
         return (
             f"Change the settings: by {self.basis}, F1 goes from {before:.3f} to {after:.3f} "
             f"(90% interval of the gain: {low:+.3f} to {high:+.3f})."
