@@ -244,6 +244,13 @@ components:
               verdict: {enum: [same, different]}
               cluster: {type: [string, "null"], description: "Null, and not in force, until that id arrives."}
               overrules: {type: boolean, description: Whether the pair's score disagrees.}
+              left: {type: array, items: {type: string}, description: "Of a verdict on lists, up to `limit` ids."}
+              right: {type: array, items: {type: string}}
+              size: {type: integer, description: How many ids a verdict on lists names.}
+              verdict_id: {type: string}
+              by: {type: string}
+              note: {type: string}
+              time: {type: string}
         one_per_source: {type: [string, "null"], description: "Its source, if the rule is on that."}
         kept_out:
           type: array

@@ -37,20 +37,20 @@ def groups(engine):
     return sorted(sorted(engine.members(name)) for name in set(dict(engine.assignments()).values()))
 
 
-def follow_a_history(algorithm, seed):
+def follow_a_history(algorithm, seed, lists=False):
     """Returns the accepted messages, their events and the sources."""
     random = Random(seed)
     sources = random.choice(["", "a", "all"])
     settings = Settings(algorithm, resolution=random.choice((0.1, 0.5)), one_per_source=sources)
     engine, restarted, standby = (Engine(settings, algorithms.create) for _ in range(3))
-    engine.clustering.keep_links_above = random.choice((0, 500))
+    engine.clustering.keep_links_above = engine.graph.rows.index_above = random.choice((0, 1, 500))
     model, consumer, accepted, made = Verdicts(sources), Consumer(), [], []
-    for message in ruled_messages(random, 80, random.choice((8, 16))):
+    for message in ruled_messages(random, 80, random.choice((8, 16)), lists):
         if random.random() < 0.2:
             restarted = through_a_snapshot(restarted)
         if not model.take(message):
             for one in engine, restarted:
-                with pytest.raises(MessageError, match="contradicts"):
+                with pytest.raises(MessageError, match=r"contradicts|itself"):
                     one.apply(message)
             continue
         events = engine.apply(message)
@@ -65,7 +65,10 @@ def follow_a_history(algorithm, seed):
         assert model.allow(homes), f"seed {seed}: {message}"
         assert homes == dict(engine.assignments()) == dict(standby.assignments())
         assert engine.summary() == standby.summary() == restarted.summary()
-        assert engine.summary()["verdicts"] == sum(pair <= homes.keys() for pair in model.said)
+        assert engine.summary()["verdicts"] == len(model.in_force(homes))
+        assert (
+            model.stored(engine.rules.verdicts) == model.stored(restarted.rules.verdicts) == model.standing()
+        )
         assert recount(engine.clustering)[0] == engine.clustering.cost
         for one, other in combinations(engine.clustering.clusters(), 2):
             ids = engine.cluster_id(one), engine.cluster_id(other)
@@ -81,6 +84,7 @@ def follow_a_history(algorithm, seed):
 def test_every_rule_holds_after_every_message(algorithm, seeds):
     for seed in seeds:
         follow_a_history(algorithm, seed)
+        follow_a_history(algorithm, seed, lists=True)
 
 
 @pytest.mark.parametrize("algorithm", RULED)
@@ -264,6 +268,6 @@ def test_a_verdicts_file_through_the_commands(tmp_path):
 
 def test_verify_finds_a_broken_rule(tmp_path):
     engine = run([Pair("a", "b")])
-    engine.rules.judge("a", "b", "different")
+    engine.rules.judge(Verdict("a", "b", "different"))
     (tmp_path / "shard-0000-000000000001.snapshot").write_bytes(b"".join(snapshot.capture(Machine(engine))))
     assert "on 'a' and 'b'" in corral("state", "verify", tmp_path, status=1).stderr

@@ -115,7 +115,7 @@ def test_a_snapshot_of_format_version_2_opens_whole_and_goes_on():
         snapshot.parse(VERSION_1.with_name("version-2.snapshot").read_bytes(), "version 2").restore().engine
     )
     assert (engine.settings.threshold, engine.settings.one_per_source) == (0.8, ("crm",))
-    assert list(engine.rules.verdicts) == [
+    assert list(engine.rules.verdicts.graph.pairs()) == [
         ("a", "crm:2", "different"),
         ("a", "late", "same"),
         ("b", "crm:1", "same"),

@@ -85,7 +85,7 @@ def test_any_retunes_and_refreshes_keep_the_rules_and_give_the_net_change(algori
             follow(consumer, retuned(engine, **chosen), engine)
         model.sources = [sources]
         assert model.allow(consumer.homes()), refresh
-        assert engine.rules.verdicts.count == len(model.said)
+        assert engine.rules.verdicts.count == len(model.verdicts)
 
 
 def test_retuning_there_and_back_twenty_times_loses_no_score():

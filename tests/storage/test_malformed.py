@@ -6,7 +6,7 @@ import pytest
 
 from corral import algorithms
 from corral.core.engine import Engine
-from corral.core.messages import Message
+from corral.core.messages import Message, Verdict
 from corral.core.settings import Settings
 from corral.machine.changes import JournaledMachine
 from corral.machine.machine import Machine
@@ -48,10 +48,11 @@ FAULTS = {
     "known to one end only": lambda engine: set_word(engine.graph.rows.degrees, 0, 0),
     "verdict does not hold": lambda engine: (
         engine.apply(Message("e", {})),
-        engine.rules.judge("a", "e", "same"),
+        engine.rules.judge(Verdict("a", "e", "same")),
     ),
     "verdicts contradict": lambda engine: [
-        engine.rules.verdicts.add(*verdict.split()) for verdict in ("x y same", "y z same", "x z different")
+        engine.rules.verdicts.graph.add(*verdict.split())
+        for verdict in ("x y same", "y z same", "x z different")
     ],
     "pairs and totals differ": lambda engine: setattr(engine.graph, "pair_count", 9),
     "a held pair is not one": lambda engine: set_word(engine.graph.held.holders, 0, 3),

@@ -12,7 +12,8 @@ import heapq
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from corral.algorithms.obey import Obeying
+from corral.algorithms.obey import BANK_STEPS, Obeying
+from corral.algorithms.ranking import Ranking
 from corral.core.algorithm import Algorithm, Change
 from corral.core.int_map import IntMap
 from corral.core.marks import ARRIVED, DELETED, NOWHERE, RESCORED, check_interrupts
@@ -38,6 +39,7 @@ class Greedy(Algorithm):
 
     def revise(self, change: Change) -> None:
         clustering = self.clustering
+        self._obeying.pay_in()
         obeyed = self.rules.active and self._obeying.obey()
         if self._unsettled:
             self._unsettled = False
@@ -89,18 +91,31 @@ class Greedy(Algorithm):
         return [clustering.touched.at[at] for at in range(clustering.touched.size)]
 
     def _offer(self, cluster: int, queue: list[tuple[int, tuple[int, int, int, int], int, int]]) -> None:
-        clustering, best, most = self.clustering, NOWHERE, 0
+        clustering = self.clustering
         if not clustering.sizes.at[cluster]:
             return
         clustering.sizes.pace(cluster)
         links = clustering.links(cluster)
+        best = self._best_merge(cluster, links)
+        if best != NOWHERE:
+            gain = links.get(best) - clustering.push(cluster, best)
+            heapq.heappush(queue, (-gain, self._rank(cluster, best), cluster, best))
+
+    def _best_merge(self, cluster: int, links: IntMap) -> int:
+        """A cluster with many neighbours is scanned once. If it is soon asked about again, it is ranked."""
+        clustering, best, most = self.clustering, NOWHERE, 0
+        if links.size > clustering.keep_links_above:
+            ranking: Ranking | None = clustering.rankings.get(cluster)
+            if ranking is not None and ranking.is_worth_keeping(links):
+                return ranking.best(cluster, links)
+            clustering.keep_links(cluster, links)
+            clustering.rankings[cluster] = Ranking(self.rules)
         for at in range(links.size):
             other = links.keys.at[at]
             gain = links.values.at[at] - clustering.push(cluster, other)
             if gain > 0 and self._leads(other, gain, best, most) and self.rules.may_merge(cluster, other):
                 best, most = other, gain
-        if best != NOWHERE:
-            heapq.heappush(queue, (-most, self._rank(cluster, best), cluster, best))
+        return best
 
     def _leads(self, cluster: int, gain: int, best: int, most: int) -> bool:
         return gain > most or (gain == most and self.clustering.outranks(cluster, best))
@@ -133,7 +148,11 @@ class Greedy(Algorithm):
         self._unsettled = True
 
     def state(self) -> dict[str, Any]:
-        return {"unsettled": self._unsettled}
+        return {"unsettled": self._unsettled, "verdict_bank": self._obeying.bank}
+
+    def added_state(self) -> dict[str, Any]:
+        return {"verdict_bank": BANK_STEPS}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self._unsettled = state["unsettled"]
+        self._obeying.bank = max(0, min(state["verdict_bank"], BANK_STEPS))

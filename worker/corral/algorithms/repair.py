@@ -64,10 +64,14 @@ class Repair(Algorithm):
             self._search(change, steps, doubt)
 
     def state(self) -> dict[str, Any]:
-        return {"bank": self._bank}
+        return {"bank": self._bank, "verdict_bank": self._greedy.state()["verdict_bank"]}
+
+    def added_state(self) -> dict[str, Any]:
+        return self._greedy.added_state()
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self._bank = max(-self.bank_steps, min(state["bank"], self.bank_steps))
+        self._greedy.restore({**self._greedy.state(), **state})
 
     def _at_stake(self, change: Change) -> int:
         """By how much the change can have put another clustering ahead of the one before it."""
@@ -79,7 +83,8 @@ class Repair(Algorithm):
             rise = change.rises.values.at[at]
             total += max(0, -rise if together or change.kind == DELETED else rise)
         for vertex in change.judged:
-            total += clustering.graph.positive(vertex) + clustering.graph.objective.repulsion
+            total += clustering.graph.objective.repulsion
+            total += 0 if self._trials.is_hub(vertex) else clustering.graph.positive(vertex)
         return total
 
     def _allow(self, doubt: int, guessed_steps: int) -> int:

@@ -5,7 +5,7 @@ from corral.core.rows cimport Rows
 from corral.core.rules cimport Rules
 from corral.core.int_map cimport IntMap
 
-cdef i64 NOWHERE, _VERTEX_STEPS
+cdef i64 NOWHERE, _VERTEX_STEPS, _HUB_PAIRS, _MOST_PUT_OUT
 
 cdef class Search:
     cdef readonly Rules rules
@@ -24,6 +24,8 @@ cdef class Search:
     cdef shove(self, i64 vertex, i64 target)
     @cython.final
     cdef i64 price(self, i64 vertex)
+    @cython.locals(degree=i64)
+    cdef bint is_hub(self, i64 vertex)
     @cython.final
     cdef suspect(self, i64 vertex)
     cdef suspect_around(self, i64 vertex)

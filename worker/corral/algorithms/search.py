@@ -13,6 +13,8 @@ from corral.core.marks import NOWHERE
 from corral.core.rules import Rules
 
 _VERTEX_STEPS = 8  # handling a vertex takes about as long as reading this many pairs
+_HUB_PAIRS = 512
+_MOST_PUT_OUT = 16  # of one side of a verdict on lists
 
 
 class Search:
@@ -69,6 +71,12 @@ class Search:
         """Move a vertex's unit if the steps allow, and put out alone any rival that it finds there."""
         if self.clustering.labels.at[vertex] == target or not self._list_unit(vertex):
             return
+        for at in range(self._unit.size if self.clustering.tags else 0):
+            if (
+                self.clustering.of_tag(target, self.rules.opposing_tag(target, self._unit.at[at]))
+                > _MOST_PUT_OUT
+            ):
+                return
         mark = self.log.size
         self.send(vertex, target)
         for at in range(mark, self.log.size if self.rules.active else 0, 2):
@@ -82,6 +90,13 @@ class Search:
 
     def price(self, vertex: int) -> int:
         return _VERTEX_STEPS + self.rows.degrees.at[vertex]
+
+    def is_hub(self, vertex: int) -> bool:
+        """Tell whether a vertex has far more pairs than its cluster has members, as a placeholder does."""
+        degree: int = self.rows.degrees.at[vertex]
+        return (
+            degree > _HUB_PAIRS and degree >> 3 > self.clustering.sizes.at[self.clustering.labels.at[vertex]]
+        )
 
     def suspect(self, vertex: int) -> None:
         if not self._waiting.at[vertex]:

@@ -38,7 +38,7 @@ _GROUPS = {
     "Offline solvers": "skip-offline effort exact-seconds",
     "Dense and mixed": "seed alpha tau dense-probability max-clusters",
     "Limits": "hold-messages max-held-pairs max-event-bytes max-message-bytes max-id-bytes max-neighbors "
-    "max-depth",
+    "max-depth max-waiting-verdicts",
 }
 _FEW_FLAGS = 10  # so many read well as one list
 _TOPIC = "--brokers localhost:9092 --input-topic matches"

@@ -84,6 +84,7 @@ SETTINGS_FLAGS = {
     "max_clusters": flag(int, "For dense: lifts the cap on clusters of two or more, outside the guarantee."),
     "hold_messages": flag(int, "For how many further messages a pair waits for its other end."),
     "max_held_pairs": flag(int, "The most pairs that may wait."),
+    "max_waiting_verdicts": flag(int, "The most verdicts that may wait for an id that has not arrived."),
     "max_event_bytes": flag(int, "A change that lists more bytes of ids becomes several events."),
 }
 

@@ -93,7 +93,9 @@ def export(
         from corral.outputs.verdict_files import write_verdicts
 
         said = (
-            row for _, found in saved.newest(store, shard) for row in found.restore().engine.rules.verdicts
+            row
+            for _, found in saved.newest(store, shard)
+            for row in found.restore().engine.rules.verdicts.graph.pairs()
         )
         with outputs.open_output(verdicts) as file:
             write_verdicts(file, said)

@@ -39,6 +39,10 @@ class Algorithm:
         """
         return {}
 
+    def added_state(self) -> dict[str, Any]:
+        """Return first values for the entries of `state` that an earlier release did not store."""
+        return {}
+
     def restore(self, state: Mapping[str, Any]) -> None:
         """Take up what `state` returned."""
 

@@ -29,6 +29,8 @@ class Clustering:
         self.inside_pairs = 0
         self.sources = Ints()  # by vertex: its source's number if there is a rule on that, or else 0
         self._by_source = IntMap()
+        self.tags: dict[int, set[int]] = {}  # by vertex: see `corral.core.rules`
+        self._by_tag = IntMap()
 
         # What the present message has done.
         self.gained = 0  # by how much its moves have lowered the cost
@@ -43,6 +45,10 @@ class Clustering:
         self._kept: dict[int, IntMap] = {}
         self._keeps = Bytes()
         self._pulls, self._links = IntMap(), IntMap()
+
+        # See `corral.algorithms.ranking`. While there is any ranking, changed clusters are noted.
+        self.rankings: dict[int, Any] = {}
+        self.changes = Ints()
 
     @property
     def cost(self) -> int:
@@ -76,6 +82,30 @@ class Clustering:
         """How many of a cluster's vertices are of this source."""
         return self._by_source.get((source << 31) | cluster)
 
+    def of_tag(self, cluster: int, tag: int) -> int:
+        """How many of a cluster's vertices carry this tag."""
+        return self._by_tag.get((tag << 31) | cluster)
+
+    def change_tag(self, vertex: int, tag: int, change: int) -> None:
+        """Give a vertex a tag if `change` is 1, or take it away if it is -1."""
+        self._by_tag.count((tag << 31) | self.labels.at[vertex], change)
+        self.note_change(self.labels.at[vertex])
+        self.tags.setdefault(vertex, set()).symmetric_difference_update([tag])
+        if not self.tags[vertex]:
+            del self.tags[vertex]
+
+    def clear_tags(self) -> None:
+        """Call this when the rules are worked out afresh."""
+        self.tags, self._by_tag, self.rankings = {}, IntMap(), {}
+
+    def note_change(self, cluster: int) -> None:
+        """Tell the rankings that a cluster's size, number, links or rules have changed."""
+        if self.rankings:
+            self.changes.push(cluster)
+            if self.changes.size > 16 * self.labels.size + 1024:  # ranking afresh is now the cheaper way
+                self.rankings.clear()
+                self.changes.size = 0
+
     def add_pulls(self, vertex: int, pulls: IntMap) -> None:
         """Add the pull between a vertex and each cluster that it has a pair with, its own included."""
         pool, labels, label, total = self.rows.pool, self.labels, NOWHERE, 0
@@ -106,8 +136,13 @@ class Clustering:
             vertex = self.rings.after.at[vertex]
         links.remove(cluster)
         if read > self.keep_links_above and self.sizes.at[cluster] > 1:
-            self._kept[cluster], self._keeps.at[cluster], self._links = links, True, IntMap()
+            self.keep_links(cluster, links)
         return links
+
+    def keep_links(self, cluster: int, links: IntMap) -> None:
+        """Keep up to date what `links` has just returned for a cluster."""
+        if not self._keeps.at[cluster]:
+            self._kept[cluster], self._keeps.at[cluster], self._links = links, True, IntMap()
 
     def gain(self, one: int, other: int) -> int:
         """By how much merging two clusters would lower the cost."""
@@ -141,7 +176,9 @@ class Clustering:
     def move(self, vertex: int, target: int) -> None:
         source = self.labels.at[vertex]
         if source != target:
-            self._account(1, self.pulls(vertex), source, target)
+            pulls = self.pulls(vertex)
+            self._move_links(pulls, source, target)
+            self._account(1, pulls.get(target) - pulls.get(source), source, target)
             self._relabel(vertex, target)
 
     def merge(self, one: int, other: int) -> int:
@@ -153,8 +190,14 @@ class Clustering:
 
     def absorb(self, target: int, source: int) -> None:
         links, count = self.links(source), self.sizes.at[source]
-        self._forget_links(source)
-        self._account(count, links, source, target)
+        if self._keeps.at[source] and links.size > 4 * self._breadth(target, links.size):
+            self._hand_over(source, target)
+            self._account(count, links.get(target), source, target)
+            links.remove(target)
+        else:
+            self._forget_links(source)
+            self._move_links(links, source, target)
+            self._account(count, links.get(target), source, target)
         for _ in range(count):
             self._relabel(self.rings.first(source), target)
 
@@ -217,6 +260,7 @@ class Clustering:
         if number != NOWHERE:
             self.numbers.at[cluster] = number
             self.by_number.put(number, cluster)
+            self.note_change(cluster)
             self.clusters_born = max(self.clusters_born, number + 1)
 
     def close(self) -> None:
@@ -237,6 +281,8 @@ class Clustering:
                 raise ValueError("a vertex is left in no cluster")
             elif size != former:
                 self.census.count(size, 1)
+            if self._keeps.at[cluster]:
+                self._trim_links(cluster)
         self.gained, self._provisional = 0, PROVISIONAL
 
     def load(self, numbers: Any) -> None:
@@ -277,6 +323,8 @@ class Clustering:
         self.rings.remove(source, vertex)
         self.labels.at[vertex] = target
         self.rings.add(target, vertex)
+        if self.tags:
+            self._count_tags(vertex, source, target)
         self._count_source(vertex, 1)
 
     def _count_source(self, vertex: int, change: int) -> None:
@@ -284,15 +332,17 @@ class Clustering:
         if source:
             self._by_source.count((source << 31) | self.labels.at[vertex], change)
 
-    def _account(self, count: int, pulls: IntMap, source: int, target: int) -> None:
-        """So many vertices are about to move; `pulls` is between them and everything else."""
-        objective, rise = self.graph.objective, pulls.get(target) - pulls.get(source)
+    def _count_tags(self, vertex: int, source: int, target: int) -> None:
+        for tag in self.tags.get(vertex, ()):
+            self._by_tag.count((tag << 31) | source, -1)
+            self._by_tag.count((tag << 31) | target, 1)
+
+    def _account(self, count: int, rise: int, source: int, target: int) -> None:
+        """So many vertices are about to move, which raises the pull inside clusters by `rise`."""
+        objective = self.graph.objective
         self.inside_pull += rise
         self.gained += rise - objective.push(count * self.sizes.at[target])
         self.gained += objective.push(count * (self.sizes.at[source] - count))
-        if self._kept:
-            self._relink(source, pulls, -1)
-            self._relink(target, pulls, 1)
         self._resize(source, -count)
         self._resize(target, count)
 
@@ -302,14 +352,55 @@ class Clustering:
             self._former_sizes.at[cluster] = old
             self.touched.push(cluster)
         self.sizes.at[cluster] = old + change
+        self.note_change(cluster)
         self.inside_pairs += (change * (2 * old + change - 1)) >> 1
 
+    def _move_links(self, pulls: IntMap, source: int, target: int) -> None:
+        """`pulls` is between some vertices that are about to move and everything else."""
+        if self._kept:
+            self._relink(source, pulls, -1)
+            self._relink(target, pulls, 1)
+
+    def _breadth(self, cluster: int, most: int) -> int:
+        """Guess at the work of listing a cluster's links. The answer need not go beyond `most`."""
+        return self.links(cluster).size if self._keeps.at[cluster] else min(self._bulk(cluster), most)
+
+    def _hand_over(self, source: int, target: int) -> None:
+        """Give the long list of links of a cluster to the one that absorbs it, without reading it."""
+        links, others, ranking = self.links(source), self.links(target), self.rankings.get(source)
+        self._forget_links(source)
+        self._forget_links(target)
+        for other in list(self._kept) if len(self._kept) < links.size else [key for key, _ in links.items()]:
+            if self._keeps.at[other] and links.has(other):
+                self.links(other).remove(source)
+                self.links(other).count(target, links.get(other))
+        self._kept[target], self._keeps.at[target] = links, True
+        if ranking is not None:
+            self.rankings[target] = ranking
+        self.note_change(target)
+        for entry in range(others.size):
+            if others.keys.at[entry] != source:
+                links.count(others.keys.at[entry], others.values.at[entry])
+                self.note_change(others.keys.at[entry])
+
+    def _trim_links(self, cluster: int) -> None:
+        """Give back the room of a list of links that has become much shorter, as when a hub has left."""
+        links = self.links(cluster)
+        if links.keys.room > 16 * links.size + 64:
+            shorter = self._kept[cluster] = IntMap()
+            for entry in range(links.size):
+                shorter.put(links.keys.at[entry], links.values.at[entry])
+            if self._bulk(cluster) <= self.keep_links_above and self.sizes.at[cluster] == 1:
+                self._forget_links(cluster)
+
     def _relink(self, cluster: int, pulls: IntMap, sign: int) -> None:
+        self.note_change(cluster)
         for entry in range(pulls.size):
             other, pull = pulls.keys.at[entry], sign * pulls.values.at[entry]
             if other != cluster:
                 if self._keeps.at[cluster]:
                     self.links(cluster).count(other, pull)
+                    self.note_change(other)
                 if self._keeps.at[other]:
                     self.links(other).count(cluster, pull)
 
@@ -317,6 +408,7 @@ class Clustering:
         if self._keeps.at[cluster]:
             self._keeps.at[cluster] = False
             del self._kept[cluster]
+            self.rankings.pop(cluster, None)
 
 
 def _plus_product(base: int, one: int, other: int) -> int:

@@ -12,7 +12,7 @@ from corral.core.errors import MessageError, setting
 from corral.core.graph import Graph
 from corral.core.int_map import IntMap
 from corral.core.marks import ARRIVED, DELETED, JUDGED, NOWHERE, REPLACED, RESCORED
-from corral.core.messages import Op, VerdictKind
+from corral.core.messages import Op, Verdict
 from corral.core.rules import Rules
 
 
@@ -94,9 +94,7 @@ class Editor:
         held = self.graph.held
         if not self._absent or held.count + len(self._absent) <= limit:
             return
-        holding = {} if self.subject == NOWHERE else held.held_by(self.subject)
-        dropped = len(holding.keys() & self._absent.keys() if op == "add" else holding)
-        growth = -dropped - len(held.waiting_for(self._name))
+        growth = -len(self._holding(op == "add")) - len(held.waiting_for(self._name))
         for score in self._absent.values():
             growth += self.graph.objective.pull(score) != 0
         if growth > 0 and held.count + growth > limit:
@@ -120,18 +118,22 @@ class Editor:
             self.change.kind = RESCORED if op == "add" or self.rules.bonded(self.subject) else REPLACED
         return changed
 
-    def judge(self, left: str, right: str, said: VerdictKind) -> bool:
-        one, other = self.graph.ids.find(left), self.graph.ids.find(right)
-        if one == NOWHERE or other == NOWHERE:
-            self._reset(NOWHERE, NOWHERE)
+    def judge(self, verdict: Verdict) -> bool:
+        """Record a verdict. Return False if that changes nothing."""
+        judged = self.rules.judge(verdict)
+        if judged:
+            self._reset(JUDGED, judged[0])
+            self.change.judged = judged
         else:
-            self._reset(JUDGED, one)
-            self.change.judged = [one, other]
-        return self.rules.judge(left, right, said)
+            self._reset(NOWHERE, NOWHERE)
+        return judged is not None
 
     def remove(self, now: int) -> None:
-        """The subject and its pairs go; its verdicts are the caller's business."""
+        """Remove the subject and its pairs. Its verdicts wait for it to arrive again."""
         self._reset(DELETED, self.subject)
+        if self.rules.active:
+            self.change.judged = [other for other, _ in self.rules.in_force.of(self.subject)]
+            self.rules.leave(self.subject, self._name)
         self._rescore(False, now)
         self.clustering.evict(self.subject)
         self.graph.ids.remove(self.subject)
@@ -178,7 +180,7 @@ class Editor:
 
     def _rescore(self, keep_others: bool, now: int) -> bool:
         graph, vertex, rises = self.graph, self.subject, self.change.rises
-        holding = graph.held.held_by(vertex) if graph.held.count and (self._absent or not keep_others) else {}
+        holding = self._holding(keep_others)
         if not keep_others:
             for at in range(graph.rows.starts.at[vertex], graph.rows.end(vertex), 3):
                 self._links.add(graph.rows.pool.at[at], 0)
@@ -194,22 +196,29 @@ class Editor:
         return True
 
     def _delete(self, with_verdicts: bool, now: int) -> bool:
-        held, name = self.graph.held, self._name
+        held, changed = self.graph.held, True
         if self.subject == NOWHERE:
-            waiting = held.waiting_for(name)
+            waiting = held.waiting_for(self._name)
             for slot in waiting:
                 held.drop(slot)
-            return (with_verdicts and self.rules.erase(name)) or bool(waiting)
-        judged = []
-        if self.rules.active:
-            judged = [other for other, _ in self.rules.in_force.of(self.subject)]
-            if with_verdicts:
-                self.rules.erase(name)
-            else:
-                self.rules.suspend(self.subject)
-        self.remove(now)
-        self.change.judged = judged
-        return True
+            changed = bool(waiting)
+        else:
+            self.remove(now)
+        return (with_verdicts and self.rules.active and self.rules.erase(self._name)) or changed
+
+    def _holding(self, only_listed: bool) -> dict[str, int]:
+        """Return the slot of each pair that the subject holds, or of those among them that are listed."""
+        held = self.graph.held
+        if self.subject == NOWHERE or not held.count:
+            return {}
+        if not only_listed:
+            return held.held_by(self.subject)
+        holding = {}
+        for name in self._absent:
+            slot = held.find(self.subject, name)
+            if slot != NOWHERE:
+                holding[name] = slot
+        return holding
 
     def _holds_the_same(self, holding: dict[str, int]) -> bool:
         objective, held = self.graph.objective, self.graph.held

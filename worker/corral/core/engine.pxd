@@ -34,5 +34,5 @@ cdef class Engine:
     cdef _take_pair(self, str left, str right, double score, bint deleted)
     cdef _take_verdict(self, verdict)
     cdef _edit(self, str name, str op)
-    cdef _decide(self, str cause)
+    cdef _decide(self, str cause, bint erasing)
     cdef bint _tick(self)

@@ -73,10 +73,14 @@ class Engine:
     def replay(self, message: AnyMessage, decisions: Iterable[Decision]) -> None:
         """Apply an accepted message with the decisions once taken for it; the algorithm is not asked."""
         self._asking = False
-        self._take(message)
+        if not self._take(message):  # it only erased a cluster id
+            self._changed = True
+            self._tick()
         if self.rules.active:
             self.rules.accept()
         self.events.follow(decisions)
+        if isinstance(message, Message) and message.op == "delete":
+            self.events.erase_cluster_ids(message.id, False)
 
     def reconfigure(self, settings: Settings) -> None:
         """Go on under settings that `Settings.continued` has allowed. No vertex moves."""
@@ -90,6 +94,7 @@ class Engine:
             self.algorithm = self._factory(self.rules, settings)
             self.algorithm.take_over()
         self.algorithm.settings, self.events.max_bytes = settings, settings.max_event_bytes
+        self.rules.max_waiting = settings.max_waiting_verdicts
         self._hold_messages, self._max_held_pairs = settings.hold_messages, settings.max_held_pairs
 
     def summary(self) -> dict[str, Any]:
@@ -139,6 +144,8 @@ class Engine:
             if message.op == "add" or message.op == "replace":
                 editor.list_scores(message.neighbors)
             self._edit(message.id, message.op)
+            if message.op == "delete" and self._asking and self.events.erase_cluster_ids(message.id, True):
+                self._changed = True
         elif isinstance(message, Pair):
             self._take_pair(message.left, message.right, message.score, message.op == "delete")
         else:
@@ -163,20 +170,26 @@ class Engine:
                 f"verdict: {self.settings.algorithm} takes no verdicts; {use_a_ruled_algorithm()}",
                 setting="algorithm",
             )
-        if self.editor.judge(verdict.left, verdict.right, verdict.verdict):
-            self._decide(verdict.left)
+        named = verdict.sides[0]
+        if self.editor.judge(verdict):
+            vertex = self.editor.change.vertex  # a withdrawal by `verdict_id` names no vertex itself
+            self._decide(
+                named[0] if named else "" if vertex == NOWHERE else self.graph.ids.name(vertex), False
+            )
 
     def _edit(self, name: str, op: Op) -> None:
         self.editor.check_room(op, self._max_held_pairs)
         if self.editor.apply(op, self.clock):
-            self._decide(name)
+            self._decide(name, op == "delete")
 
-    def _decide(self, cause: str) -> None:
+    def _decide(self, cause: str, erasing: bool) -> None:
         change = self.editor.change
         self._changed = True
         if change.kind == NOWHERE or not self._asking:
             return
-        if change.kind == DELETED:
+        if change.kind == DELETED and erasing:
+            self.events.erased(cause, change.former)
+        elif change.kind == DELETED:
             self.events.removed(cause, change.former, cause)
         elif change.kind == REPLACED:
             self.clustering.move(change.vertex, self.clustering.fresh())

@@ -18,6 +18,8 @@ cdef class Events:
     cdef str _cause
     cdef IntMap _stayed, _numbers, _sizes, _heirs
     cpdef removed(self, str name, i64 cluster, str cause)
+    cpdef erased(self, str name, i64 cluster)
+    cpdef bint erase_cluster_ids(self, str name, bint renaming)
     @cython.locals(vertex=i64)
     cpdef settle(self, str cause)
     cpdef follow(self, decisions)

@@ -40,6 +40,53 @@ class Events:
             REMOVE, self.clustering.numbers.at[cluster], [name], self.clustering.sizes.at[cluster], None
         )
 
+    def erased(self, name: str, cluster: int) -> None:
+        """Log a delete. If the cluster is named after the vertex, its other members first split off."""
+        old = self.clustering.numbers.at[cluster]
+        if not self.names.is_adopted(old) or old not in self.names.named_after(name):
+            self.removed(name, cluster, name)
+            return
+        self._cause = name
+        if self.clustering.sizes.at[cluster]:
+            new, members = self._rename(cluster)
+            self._split_off(old, new, members)
+        self._emit(REMOVE, old, [name], 0, None)
+
+    def erase_cluster_ids(self, name: str, renaming: bool) -> bool:
+        """Forget the cluster ids that are named after a deleted vertex. Return False if there are none.
+
+        A cluster that still has such an id gets a new one, unless a replay has turned `renaming` off.
+        """
+        numbers, self._cause = self.names.named_after(name), name
+        for old in numbers:
+            if self.clustering.by_number.has(old):
+                if not renaming:  # an earlier release wrote the journal, and kept the id
+                    continue
+                new, members = self._rename(self.clustering.find(old))
+                if len(members) > 1:
+                    self._split_off(old, new, members[:1])
+                    self._emit(MERGE, new, [], len(members), [self.names.text(old)])
+                    self.heirs.record(old, new)
+                else:  # no event can rename a cluster of one
+                    self._emit(REMOVE, old, members, 0, None)
+                    self._emit(NEW_CLUSTER, new, members, 1, None)
+            self.names.erase(old)
+        return bool(numbers)
+
+    def _rename(self, cluster: int) -> tuple[int, list[str]]:
+        """Give a cluster the next number. Return that, and the members."""
+        number, members = self.clustering.clusters_born, self._names_of(self.clustering.members(cluster))
+        self.clustering.name(cluster, number)
+        if self.relabelled is not None:
+            self.relabelled += members
+        return number, members
+
+    def _split_off(self, old: int, new: int, members: list[str]) -> None:
+        size = 0
+        for names in self._cut(members):
+            self._emit(MOVE if size else SPLIT, new, names, size + len(names), [self.names.text(old)])
+            size += len(names)
+
     def settle(self, cause: str) -> None:
         """Give the rearranged clusters their numbers, and log the events that lead there."""
         clustering, self._cause = self.clustering, cause

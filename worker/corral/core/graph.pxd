@@ -1,5 +1,5 @@
 cimport cython
-from corral.core.columns cimport Longs, i64
+from corral.core.columns cimport Ints, Longs, i64
 from corral.core.held cimport HeldPairs
 from corral.core.ids cimport Ids
 from corral.core.objective cimport Objective
@@ -17,6 +17,7 @@ cdef class Graph:
     cdef readonly Longs born
     cdef public i64 arrivals, pair_count, total_pull, positive_weight
     cdef IntMap _places
+    cdef Ints _changed
     cdef i64 arrive(self, str name, IntMap links)
     cdef relink(self, i64 vertex, IntMap links, IntMap rises)
     cpdef i64 link(self, i64 vertex, i64 other)

@@ -8,7 +8,7 @@ Slots and the order within a row depend only on the messages, never on a restart
 
 from typing import Any
 
-from corral.core.columns import Longs
+from corral.core.columns import Ints, Longs
 from corral.core.held import HeldPairs
 from corral.core.ids import Ids
 from corral.core.int_map import IntMap
@@ -26,7 +26,7 @@ class Graph:
         self.pair_count = 0
         self.total_pull = 0
         self.positive_weight = 0
-        self._places = IntMap()
+        self._places, self._changed = IntMap(), Ints()
 
     def arrive(self, name: str, links: IntMap) -> int:
         """Add a vertex with these links to others."""
@@ -69,14 +69,18 @@ class Graph:
             else:
                 rows.append(neighbor, vertex, link)
                 rows.append(vertex, neighbor, link)
-        at = rows.end(vertex) - rows.starts.at[vertex] if rises.size else 0
-        while at:  # from the end, since that is where a removed entry's successor comes from
-            at -= 3
-            neighbor = rows.pool.at[rows.starts.at[vertex] + at]
-            if rises.has(neighbor):
-                rows.rewrite(vertex, rows.starts.at[vertex] + at, links.get(neighbor))
-                if rises.size == 1:
-                    break
+        changed, start = self._changed, rows.starts.at[vertex]  # their offsets in the vertex's own row
+        changed.size = 0
+        if few:
+            for entry in range(rises.size):
+                changed.push(rows.find(vertex, rises.keys.at[entry]) - start)
+            changed.sort(0)
+        for at in range(start, start if few or not rises.size else rows.end(vertex), 3):
+            if rises.has(rows.pool.at[at]):
+                changed.push(at - start)
+        while changed.size:  # from the end, since that is where a removed entry's successor comes from
+            at = rows.starts.at[vertex] + changed.pop()
+            rows.rewrite(vertex, at, links.get(rows.pool.at[at]))
 
     def link(self, vertex: int, other: int) -> int:
         if self.rows.degrees.at[other] < self.rows.degrees.at[vertex]:

@@ -49,6 +49,23 @@ class HeldPairs:
         absent = self.awaited.find(name)
         return [] if absent == NOWHERE else self._by_absent.slots(absent)
 
+    def find(self, holder: int, name: str) -> int:
+        """Return the slot of one pair, or NOWHERE. Both its lists are read in step, since one may be long."""
+        absent = self.awaited.find(name)
+        if absent == NOWHERE:
+            return NOWHERE
+        mine, theirs = self._by_holder.first(holder), self._by_absent.first(absent)
+        my_first, their_first = mine, theirs
+        while mine != NOWHERE:
+            if self.absent.at[mine] == absent:
+                return mine
+            if self.holders.at[theirs] == holder:
+                return theirs
+            mine, theirs = self._by_holder.after.at[mine], self._by_absent.after.at[theirs]
+            if mine == my_first or theirs == their_first:
+                break
+        return NOWHERE
+
     def held_by(self, holder: int) -> dict[str, int]:
         """The slot of each absent id that a vertex has listed."""
         return {self.awaited.name(self.absent[slot]): slot for slot in self._by_holder.slots(holder)}

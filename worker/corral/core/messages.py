@@ -36,12 +36,47 @@ class Pair(msgspec.Struct, array_like=True, gc=False):
     op: Literal["add", "delete"] = "add"
 
 
-class Verdict(msgspec.Struct, array_like=True, gc=False):
-    """A person's decision on a pair; `none` withdraws one."""
+Side = str | tuple[str, ...]
+"""One side of a verdict: an id, or a list of two or more ids."""
 
-    left: str
-    right: str
+
+class Verdict(msgspec.Struct, array_like=True, gc=False, omit_defaults=True):
+    """A person's decision on two sides; `none` withdraws one.
+
+    A `none` that has a `verdict_id` may leave both sides empty.
+    """
+
+    left: Side
+    right: Side
     verdict: VerdictKind
+    verdict_id: str = ""
+    by: str = ""
+    note: str = ""
+    time: str = ""
+
+    @property
+    def sides(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The ids of each side."""
+        return _ids_of(self.left), _ids_of(self.right)
+
+    @property
+    def details(self) -> tuple[str, str, str, str]:
+        """The values of `VERDICT_DETAILS`."""
+        return self.verdict_id, self.by, self.note, self.time
+
+
+VERDICT_DETAILS = ("verdict_id", "by", "note", "time")
+MAX_DETAIL_BYTES = 1024
+
+
+def _ids_of(side: Side) -> tuple[str, ...]:
+    return side if not isinstance(side, str) else (side,) if side else ()
+
+
+def as_side(ids: Iterable[str]) -> Side:
+    """Return the side that has these ids, each once."""
+    distinct = tuple(dict.fromkeys(ids))
+    return distinct if len(distinct) > 1 else "".join(distinct)
 
 
 AnyMessage = Message | Pair | Verdict
@@ -67,6 +102,45 @@ def to_message(value: object, limits: Limits) -> Message:
     if listed is None or other_spelling:
         listed = other_spelling
     return Message(vertex, _to_scores(listed, limits), op)
+
+
+def to_verdict(left: object, right: object, kind: VerdictKind, limits: Limits, **details: object) -> Verdict:
+    """Check a verdict's sides, which are ids or lists of ids, and any of its `VERDICT_DETAILS`."""
+    texts = {name: _to_detail(value, name) for name, value in details.items()}
+    if kind == "none" and texts.get("verdict_id") and left is None and right is None:
+        return Verdict("", "", kind, **texts)
+    verdict = Verdict(_to_side(left, "left", limits), _to_side(right, "right", limits), kind, **texts)
+    if sum(map(len, verdict.sides)) > max(2, limits.max_neighbors):
+        raise MessageError(
+            f"verdict: it lists more ids than the limit of {limits.max_neighbors:,} "
+            f"({setting('max_neighbors')})",
+            setting="max_neighbors",
+        )
+    return verdict
+
+
+def _to_side(value: object, field: str, limits: Limits) -> Side:
+    if isinstance(value, str | bytes | Mapping | msgspec.msgpack.Ext) or not isinstance(value, Iterable):
+        return to_id(value, field, limits)
+    side = as_side(to_id(item, field, limits) for item in value)
+    if not side:
+        raise MessageError(f"{field}: the list is empty, but each side of a verdict needs an id")
+    return side
+
+
+def _to_detail(value: object, field: str) -> str:
+    if value is None:
+        return ""
+    if not isinstance(value, str) and not _is_number(value) and not hasattr(value, "isoformat"):
+        raise MessageError(f"{field}: expected text, got {_kind(value)}")
+    text = str(value.isoformat() if hasattr(value, "isoformat") else value)
+    try:
+        size = len(text.encode())
+    except UnicodeEncodeError:
+        raise MessageError(f"{field}: the text is not valid Unicode (it has a lone surrogate)") from None
+    if size > MAX_DETAIL_BYTES:
+        raise MessageError(f"{field}: the text has {size:,} bytes, over the limit of {MAX_DETAIL_BYTES:,}")
+    return text
 
 
 def to_id(value: object, field: str, limits: Limits) -> str:

@@ -1,9 +1,15 @@
-"""Cluster ids. corral's own are `cSHARD.NUMBER`; the first numbers may instead stand for adopted text."""
+"""Cluster ids. corral's own are `cSHARD.NUMBER`; the first numbers may instead stand for adopted text.
+
+Some tools name a cluster after one of its members. Such an id is *personal*, and is erased with that member.
+"""
 
 from collections.abc import Iterable
 
+from corral.core.columns import Bytes
 from corral.core.ids import Ids
 from corral.core.marks import NOWHERE, PROVISIONAL
+
+_SPLINK_SEPARATOR = "-__-"  # between the source and the id
 
 
 def parse_cluster_id(text: str) -> tuple[int, int] | None:
@@ -17,14 +23,15 @@ def parse_cluster_id(text: str) -> tuple[int, int] | None:
 class Names:
     def __init__(self, shard: int) -> None:
         self.shard = shard
-        self.adopted = Ids()  # a slot is a cluster's number; they are kept for good, for redirects
+        self.adopted = Ids()  # a slot is a cluster's number; a retired one is kept, for redirects
+        self.personal = Bytes()  # by number, for the adopted ones
         self._prefix = f"c{shard}."
 
     def text(self, number: int) -> str:
         return self.adopted.name(number) if self.is_adopted(number) else f"{self._prefix}{number}"
 
     def is_adopted(self, number: int) -> bool:
-        return number < self.adopted.count
+        return number < self.adopted.lengths.size
 
     def number(self, text: str) -> int:
         """NOWHERE if no cluster of this shard could have that id."""
@@ -32,12 +39,30 @@ class Names:
             return self.adopted.find(text)
         digits = text.removeprefix(self._prefix)
         number = int(digits) if len(digits) < 20 and digits.isdecimal() else NOWHERE
-        return number if self.adopted.count <= number < PROVISIONAL and self.text(number) == text else NOWHERE
+        own = not self.is_adopted(number) and 0 <= number < PROVISIONAL
+        return number if own and self.text(number) == text else NOWHERE
 
     def adopt(self, texts: Iterable[str]) -> int:
         """Give these the first numbers. Returns the number from which no id of our own is among them."""
         self.adopted.load(texts := list(texts))
+        self.personal.extend_to(len(texts))
         own = [
             found[1] + 1 for found in map(parse_cluster_id, texts) if found and found[1] < PROVISIONAL // 2
         ]
         return max(len(texts), max(own, default=0))
+
+    def spelt_like(self, name: str) -> list[int]:
+        """Return the numbers of the adopted ids that spell this vertex id, in corral's way or another."""
+        if not self.adopted.count:
+            return []
+        source, colon, rest = name.partition(":")
+        spellings = [name, f"{source}{_SPLINK_SEPARATOR}{rest}", rest] if colon and rest else [name]
+        return [self.adopted.find(text) for text in spellings if text in self.adopted]
+
+    def named_after(self, name: str) -> list[int]:
+        """Return the numbers of the personal ids that must be erased with this vertex."""
+        return [number for number in self.spelt_like(name) if self.personal.at[number]]
+
+    def erase(self, number: int) -> None:
+        self.adopted.remove(number)
+        self.personal.at[number] = False

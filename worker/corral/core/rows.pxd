@@ -9,7 +9,9 @@ cdef class Rows:
     cdef readonly Ints pool, degrees
     cdef readonly Longs starts
     cdef readonly dict readers
-    cdef IntMap _vacant
+    cdef public i64 index_above
+    cdef dict _places
+    cdef IntMap _rooms, _vacant
     cpdef extend_to(self, i64 count)
     @cython.locals(degree=i64)
     cpdef i64 end(self, i64 vertex)
@@ -22,6 +24,7 @@ cdef class Rows:
     cdef i64 resize(self, i64 vertex, i64 degree)
     cdef set_aside(self, i64 vertex)
     cpdef load(self, const int[::1] degrees, const int[::1] words)
+    cdef IntMap _index(self, i64 vertex)
     @cython.locals(high=i64)
     cdef i64 _take(self, i64 room)
 

@@ -5,6 +5,8 @@ another size, and the block that it leaves is used again. To read one:
 
     for at in range(rows.starts.at[vertex], rows.end(vertex), 3):
         neighbor, pull = rows.pool.at[at], rows.pool.at[at + 1]
+
+A long row gets an index when it is first searched, so that a change to one pair of a hub reads one entry.
 """
 
 import weakref
@@ -19,6 +21,9 @@ class Rows:
     def __init__(self) -> None:
         self.pool, self.starts, self.degrees = Ints(), Longs(), Ints()
         self.readers: dict[int, dict[int, bytes]] = {}  # for each `FrozenRows`, the rows set aside
+        self.index_above = 256  # a longer row is searched through its index
+        self._places: dict[int, IntMap] = {}  # the indexes: by neighbour, its place in the row plus one
+        self._rooms = IntMap()  # of the indexed rows, which do not move each time they cross a size
         self._vacant = IntMap()  # by room, the start of an unused block plus one; each block names the next
 
     def __getitem__(self, vertex: int) -> bytes:
@@ -33,7 +38,10 @@ class Rows:
         return self.starts.at[vertex] + 3 * degree
 
     def find(self, vertex: int, neighbor: int) -> int:
-        """Where a neighbour's entry is in the pool."""
+        """Return where a neighbour's entry is in the pool, or NOWHERE."""
+        if self.degrees.at[vertex] > self.index_above:
+            place = self._index(vertex).get(neighbor)
+            return self.starts.at[vertex] + 3 * (place - 1) if place else NOWHERE
         for at in range(self.starts.at[vertex], self.end(vertex), 3):
             if self.pool.at[at] == neighbor:
                 return at
@@ -48,6 +56,8 @@ class Rows:
         degree = self.degrees.at[vertex]
         at = self.resize(vertex, degree + 1) + 3 * degree
         self.write(at, neighbor, link)
+        if self._rooms.size and self._rooms.has(vertex):
+            self._index(vertex).put(neighbor, degree + 1)
 
     def rewrite(self, vertex: int, at: int, link: int) -> None:
         """Change an entry. With no link it goes, and the row's last takes its place."""
@@ -56,6 +66,10 @@ class Rows:
             self.write(at, self.pool.at[at], link)
         else:
             last = self.end(vertex) - 3
+            if self._rooms.size and self._rooms.has(vertex):
+                places = self._index(vertex)
+                places.put(self.pool.at[last], places.get(self.pool.at[at]))
+                places.remove(self.pool.at[at])
             self.write(at, self.pool.at[last], self.link(last))
             self.resize(vertex, self.degrees.at[vertex] - 1)
 
@@ -67,6 +81,14 @@ class Rows:
         """Keep as much of a row as fits the new degree, and return where it now starts."""
         pool, former, source = self.pool, self.degrees.at[vertex], self.starts.at[vertex]
         had, needs = _room(former), _room(degree)
+        if self._rooms.size and self._rooms.has(vertex):
+            had = self._rooms.get(vertex)
+            if 2 * degree > had:
+                needs = max(had, needs)
+                self._rooms.put(vertex, needs)
+            else:
+                self._rooms.remove(vertex)
+                del self._places[vertex]
         if had != needs:
             self.set_aside(vertex)
             target = self.starts.at[vertex] = self._take(needs) if needs else 0
@@ -96,6 +118,15 @@ class Rows:
             for word in range(start, self.end(vertex)):
                 self.pool.at[word] = words[taken]
                 taken += 1
+
+    def _index(self, vertex: int) -> IntMap:
+        if not self._rooms.has(vertex):
+            places = IntMap()
+            for at in range(self.starts.at[vertex], self.end(vertex), 3):
+                places.put(self.pool.at[at], places.size + 1)
+            self._places[vertex] = places
+            self._rooms.put(vertex, _room(places.size))
+        return self._places[vertex]
 
     def _take(self, room: int) -> int:
         start = self._vacant.get(room) - 1

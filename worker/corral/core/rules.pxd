@@ -2,30 +2,38 @@ cimport cython
 from corral.core.clustering cimport Clustering
 from corral.core.columns cimport Bytes, i64
 
-cdef i64 NOWHERE
+cdef i64 NOWHERE, _SOURCE, _TAG, _VERTEX
 
 @cython.final
 cdef class Rules:
     cdef readonly Clustering clustering
     cdef public object verdicts
-    cdef readonly object in_force
+    cdef readonly object in_force, sources
     cdef readonly tuple one_per_source
     cdef readonly bint active
     cdef readonly i64 overruling
+    cdef public i64 max_waiting
     cdef public list joining, unchecked
-    cdef dict _sources
+    cdef dict _lists
     cdef Bytes _flags
+    cdef tuple _last_foes
     cdef arrive(self, i64 vertex, str name)
+    cdef leave(self, i64 vertex, str name)
     cdef rescored(self, i64 vertex, i64 other, i64 rise)
     cpdef bint bonded(self, i64 vertex)
     cpdef bint admits(self, i64 cluster, i64 vertex)
     cpdef bint may_merge(self, i64 one, i64 other)
+    @cython.locals(small=i64, large=i64)
+    cpdef i64 obstacle(self, i64 cluster, i64 other)
+    cpdef bint still_has(self, i64 cluster, i64 obstacle)
+    @cython.locals(tag=i64, found=i64)
+    cpdef i64 opposing_tag(self, i64 cluster, i64 vertex)
     cpdef i64 rival(self, i64 vertex)
-    @cython.locals(foe=i64, foes=set)
-    cdef i64 _foe(self, i64 cluster, i64 vertex)
-    cdef i64 _flag(self, i64 vertex)
-    cdef i64 _source_number(self, str name)
-    cdef _take_hold(self, i64 one, i64 other, said)
-    cdef _release(self, i64 one, i64 other)
-    cdef _note(self, i64 one, i64 other, said, i64 sign)
     cpdef bint overrules(self, said, i64 pull)
+    @cython.locals(source=i64)
+    cdef i64 _obstacle_to(self, i64 cluster, i64 vertex)
+    cdef i64 _foe(self, i64 cluster, i64 vertex)
+    cdef list _among(self, i64 cluster, set vertices)
+    cdef bint _has_foes(self, i64 vertex)
+    cdef _release_pair(self, i64 one, i64 other)
+    cdef _note(self, i64 one, i64 other, said, i64 sign)

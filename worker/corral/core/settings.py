@@ -29,6 +29,7 @@ class Settings:
     max_held_pairs: int = 10_000_000
     max_event_bytes: int = 500_000
     one_per_source: tuple[str, ...] = ()  # sorted; given as any collection, or as text with commas
+    max_waiting_verdicts: int = 10_000_000
 
     def __post_init__(self) -> None:
         _make_numbers_plain(self)
@@ -46,8 +47,9 @@ class Settings:
         self._require("seed", 0 <= self.seed < 2**63, "between 0 and 2^63 - 1")
         if self.dense_probability is not None:
             self._require("dense_probability", 0 <= self.dense_probability <= 1, "between 0 and 1")
-        for name in ("max_clusters", "hold_messages", "max_held_pairs", "max_event_bytes"):
-            value, least = getattr(self, name), 0 if name == "max_held_pairs" else 1
+        may_be_zero = "max_held_pairs", "max_waiting_verdicts"
+        for name in ("max_clusters", "hold_messages", "max_event_bytes", *may_be_zero):
+            value, least = getattr(self, name), 0 if name in may_be_zero else 1
             self._require(name, value is None or least <= value < 2**62, f"between {least} and 2^62")
 
     def _require(self, name: str, holds: bool, expected: str) -> None:

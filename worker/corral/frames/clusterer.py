@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 from corral.core.engine import Engine
 from corral.core.errors import MessageError, SettingsError, python_wording
 from corral.core.event_types import Event
-from corral.core.messages import Verdict, VerdictKind, to_id, to_message
+from corral.core.messages import VERDICT_DETAILS, VerdictKind, to_id, to_message, to_verdict
 from corral.core.objective import UNIT
 from corral.core.settings import MAX_REMOVED, Settings
 from corral.ingest.frames.keywords import COLUMNS, LIMITS, SETTINGS, sort_options
@@ -165,17 +165,27 @@ class Clusterer:
             self._speller = Speller.of(self._machine, PairFlags())
             return io.events
 
-    def same(self, left: Id, right: Id) -> list[Event]:
-        """The two share a cluster from now on, whatever the scores say."""
-        return self._judge(left, right, "same")
+    def same(self, left: Id | Iterable[Id], right: Id | Iterable[Id], **details: Any) -> list[Event]:
+        """These share a cluster from now on, whatever the scores say. Each side is an id or a list of ids.
 
-    def different(self, left: Id, right: Id) -> list[Event]:
-        """The two never share a cluster from now on, whatever the scores say."""
-        return self._judge(left, right, "different")
+        `details` are `by`, `note` and `time`, which are stored with the verdict, and `verdict_id`. A later
+        verdict with the same `verdict_id` replaces this one.
+        """
+        return self._judge(left, right, "same", details)
 
-    def withdraw(self, left: Id, right: Id) -> list[Event]:
-        """Take back the verdict on this pair, if there is one."""
-        return self._judge(left, right, "none")
+    def different(self, left: Id | Iterable[Id], right: Id | Iterable[Id], **details: Any) -> list[Event]:
+        """No cluster holds a vertex from each side from now on. The arguments are those of `same`."""
+        return self._judge(left, right, "different", details)
+
+    def withdraw(
+        self,
+        left: Id | Iterable[Id] | None = None,
+        right: Id | Iterable[Id] | None = None,
+        *,
+        verdict_id: str | None = None,
+    ) -> list[Event]:
+        """Take back the verdict on these two sides, or the one with this `verdict_id`, if there is one."""
+        return self._judge(left, right, "none", {"verdict_id": verdict_id})
 
     def retune(self, *, model: str | os.PathLike[str] | None = None, **settings: Any) -> list[Event]:
         """Go on with another `threshold`, `resolution`, `one_per_source` or `model`. The events are the net
@@ -262,10 +272,11 @@ class Clusterer:
             self._decoder = model, RecordDecoder(Decoder(self._limits), model)
         return self._decoder[1]
 
-    def _judge(self, left: Id, right: Id, said: VerdictKind) -> list[Event]:
-        verdict = Verdict(to_id(left, "left", self._limits), to_id(right, "right", self._limits), said)
+    def _judge(self, left: object, right: object, said: VerdictKind, details: dict[str, Any]) -> list[Event]:
+        if unknown := details.keys() - VERDICT_DETAILS:
+            raise SettingsError(f"a verdict has no {min(unknown)}; it takes {', '.join(VERDICT_DETAILS)}")
         with python_wording():
-            return self._machine.apply(verdict)
+            return self._machine.apply(to_verdict(left, right, said, self._limits, **details))
 
 
 def _needs_model() -> SettingsError:

@@ -126,6 +126,7 @@ class JournaledMachine:
 
 def restore_algorithm(engine: Engine, saved: Mapping[str, Any]) -> None:
     """Give the algorithm its stored state, after checking that each entry has the right type."""
+    saved = engine.algorithm.added_state() | dict(saved)
     for name, value in engine.algorithm.state().items():
         kind = list if isinstance(value, tuple) else type(value)
         expect(value is None or type(saved[name]) is kind, f"the algorithm's {name} has the wrong type")

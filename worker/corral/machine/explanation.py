@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 from corral.core.engine import Engine
 from corral.core.marks import NOWHERE
+from corral.core.messages import VERDICT_DETAILS
 from corral.core.objective import UNIT
+from corral.core.verdict_book import as_verdict
 from corral.machine.machine import Machine
 
 PAIRS_DEFAULT = 50
@@ -22,7 +24,7 @@ def locate(engine: Engine, vertex: int) -> dict[str, Any]:
         "cluster": engine.cluster_id(cluster),
         "size": engine.clustering.sizes[cluster],
         "next_seq": engine.seq,
-        "verdict_count": engine.rules.verdicts.count_of(engine.graph.ids.name(vertex)),
+        "verdict_count": engine.rules.verdicts.graph.count_of(engine.graph.ids.name(vertex)),
     }
 
 
@@ -93,13 +95,27 @@ def explain(engine: Engine, vertex: int, limit: int) -> dict[str, Any]:
 
 
 def _verdicts(engine: Engine, vertex: int, limit: int) -> list[dict[str, Any]]:
-    """A verdict on an id that has not arrived has no cluster, and is not in force."""
-    graph, found = engine.graph, []
-    for name, said in engine.rules.verdicts.of(graph.ids.name(vertex))[:limit]:
+    """List a vertex's verdicts. One on an id that has not arrived has no cluster, and is not in force.
+
+    For a verdict on lists, `id` is one of the ids that it sets against the vertex, and the sides follow.
+    """
+    graph, found, own = engine.graph, [], engine.graph.ids.name(vertex)
+    for entry in engine.rules.verdicts.naming(own)[:limit]:
+        verdict = as_verdict(entry)
+        left, right = verdict.sides
+        name = next(name for name in (right + left if own in left else left) if name != own)
         other = graph.ids.find(name)
-        overrules = other != NOWHERE and engine.rules.overrules(said, graph.pull(vertex, other))
+        overrules = other != NOWHERE and engine.rules.overrules(verdict.verdict, graph.pull(vertex, other))
+        row: dict[str, Any] = {
+            "id": name,
+            "verdict": verdict.verdict,
+            "cluster": engine.cluster_of(name),
+            "overrules": overrules,
+        }
+        if len(left) + len(right) > 2:
+            row |= {"left": list(left[:limit]), "right": list(right[:limit]), "size": len({*left, *right})}
         found.append(
-            {"id": name, "verdict": said, "cluster": engine.cluster_of(name), "overrules": overrules}
+            row | {key: text for key, text in zip(VERDICT_DETAILS, verdict.details, strict=True) if text}
         )
     return found
 
@@ -117,7 +133,7 @@ def _obstacle(engine: Engine, vertex: int, cluster: int) -> dict[str, str] | Non
     for own in vertex, *sorted(rules.in_force.group(vertex)):
         if not rules.admits(cluster, own):
             members = sorted(engine.clustering.members(cluster))
-            foes = [member for member in members if rules.in_force.said(own, member) == "different"]
+            foes = [member for member in members if rules.in_force.between(own, member) == "different"]
             other = (foes or [member for member in members if sources[member] == sources[own]])[0]
             return {
                 "rule": "different" if foes else "one_per_source",

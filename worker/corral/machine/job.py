@@ -167,4 +167,7 @@ class Job(Listener):
         whole_graph.replace_graph(engine, scratch.engine, self.settings, improve=self._adopt)
         for name, part in machine.parts.items():
             part.replace(scratch.parts[name])
+        for name in sorted(scratch.deleted or ()):
+            if name not in engine.graph.ids:
+                engine.events.erase_cluster_ids(name, True)
         machine.busy = False

@@ -12,6 +12,7 @@ import msgspec
 from corral.core.errors import CorralError, SettingsError, excerpt, setting
 from corral.core.settings import MAX_REMOVED
 from corral.core.spelling import Spelling
+from corral.core.verdict_book import pairs_across
 from corral.machine.job import Job, JobIO
 from corral.machine.machine import Machine
 from corral.machine.parts.spelling import SpellingPart
@@ -159,8 +160,9 @@ class MatchJob(Job):
 
 def _answers(machine: Machine, has: Callable[[str], bool]) -> list[Answer]:
     found = (
-        (left, right, said == "same")
-        for left, right, said in machine.engine.rules.verdicts
+        (left, right, verdict.verdict == "same")
+        for verdict in machine.engine.rules.verdicts
+        for left, right in pairs_across(verdict)
         if has(left) and has(right)
     )
     return list(islice(found, _MOST_ANSWERS))

@@ -7,9 +7,11 @@ authors changed their minds.
 import logging
 from collections.abc import Callable, Iterable
 
+from corral.core.contradictions import contradiction
+from corral.core.engine import Engine
 from corral.core.errors import MessageError, excerpt
 from corral.core.messages import Verdict
-from corral.core.verdict_graph import VerdictGraph
+from corral.core.verdict_book import as_verdict, sides_key
 from corral.machine.machine import Machine
 
 log = logging.getLogger(__name__)
@@ -21,12 +23,32 @@ Reject = Callable[[str, Verdict, MessageError], None]
 
 
 def latest(rows: Iterable[PlacedVerdict]) -> list[PlacedVerdict]:
-    """Return the last row on each pair, in the order of those rows."""
-    last: dict[frozenset[str], PlacedVerdict] = {}
-    for place, verdict in rows:
-        last.pop(pair := frozenset((verdict.left, verdict.right)), None)
-        last[pair] = place, verdict
-    return list(last.values())
+    """Return the rows that count, in their order: the last on each two sides, and with each `verdict_id`.
+
+    A row that has lost only one of the two claims still ended whatever had the other. It becomes a `none`.
+    """
+    listed = list(rows)
+    on_sides: dict[object, int] = {}
+    with_id: dict[str, int] = {}
+    for at, (_, verdict) in enumerate(listed):
+        key = sides_key(verdict)
+        earlier_id = listed[on_sides[key]][1].verdict_id if key in on_sides else ""
+        by_id_only = (
+            verdict.verdict == "none" and verdict.verdict_id and earlier_id not in ("", verdict.verdict_id)
+        )
+        if verdict.left and not by_id_only:
+            on_sides[key] = at
+        if verdict.verdict_id:
+            with_id[verdict.verdict_id] = at
+    counting, has_sides = [], set(on_sides.values())
+    for at, (place, verdict) in enumerate(listed):
+        has_id = with_id.get(verdict.verdict_id) == at
+        if at in has_sides:
+            whole = has_id or not verdict.verdict_id
+            counting.append((place, verdict if whole else Verdict(verdict.left, verdict.right, "none")))
+        elif has_id:
+            counting.append((place, Verdict("", "", "none", verdict.verdict_id)))
+    return counting
 
 
 def apply_history(machine: Machine, rows: Iterable[PlacedVerdict], reject: Reject) -> None:
@@ -36,22 +58,22 @@ def apply_history(machine: Machine, rows: Iterable[PlacedVerdict], reject: Rejec
     again once all the replaced verdicts are gone.
     """
     refused = [(place, verdict) for place, verdict in latest(rows) if _refusal(machine, verdict)]
-    for verdict in _replaceable(machine.engine.rules.verdicts, [verdict for _, verdict in refused]):
-        machine.take(Verdict(verdict.left, verdict.right, "none"))
+    for verdict in _in_the_way(machine.engine, [verdict for _, verdict in refused]):
+        machine.take(Verdict(verdict.left, verdict.right, "none", verdict.verdict_id))
     for place, verdict in refused:
         if error := _refusal(machine, verdict):
             reject(place, verdict, error)
 
 
-def _replaceable(saved: VerdictGraph[str], verdicts: list[Verdict]) -> list[Verdict]:
-    """Return those that replace a saved verdict, and would be accepted if all the replaced ones were gone."""
-    earlier = [(verdict, saved.said(verdict.left, verdict.right)) for verdict in verdicts]
-    earlier = [(verdict, said) for verdict, said in earlier if said != "none"]
-    for verdict, _ in earlier:
-        saved.remove(verdict.left, verdict.right)
-    found = [v for v, _ in earlier if not saved.contradiction(v.left, v.right, v.verdict)]
-    for verdict, said in earlier:
-        saved.add(verdict.left, verdict.right, said)
+def _in_the_way(engine: Engine, verdicts: list[Verdict]) -> list[Verdict]:
+    """Return the saved verdicts whose replacements would be accepted if all the replaced ones were gone."""
+    book, replacing, removed = engine.rules.verdicts, [], []
+    for verdict in verdicts:
+        entries = book.replaced_by(verdict, engine.graph.ids)
+        replacing.append((verdict, list(map(as_verdict, entries))))
+        removed += book.remove(entries)
+    found = [old for verdict, olds in replacing if not contradiction(book.graph, verdict) for old in olds]
+    book.put_back(removed)
     return found
 
 
@@ -66,7 +88,9 @@ def _refusal(machine: Machine, verdict: Verdict) -> MessageError | None:
 def warn_of_unknown_ids(machine: Machine, rows: list[PlacedVerdict]) -> None:
     """Warn if most of the verdicts' ids have not arrived, which suggests that they are spelled otherwise."""
     ids = machine.engine.graph.ids
-    places = {name: place for place, one in rows if one.verdict != "none" for name in (one.left, one.right)}
+    places = {
+        name: place for place, one in rows if one.verdict != "none" for side in one.sides for name in side
+    }
     unknown = [name for name in places if name not in ids]
     if len(ids) and 2 * len(unknown) > len(places):
         log.warning(

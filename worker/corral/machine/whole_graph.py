@@ -24,7 +24,7 @@ from corral.core.errors import CorralError, StateError, excerpt, in_python, sett
 from corral.core.held import HeldPairs
 from corral.core.marks import NOWHERE
 from corral.core.settings import Settings
-from corral.core.verdict_graph import VerdictGraph
+from corral.core.verdict_book import VerdictBook
 from corral.machine.engines import new_engine
 from corral.offline.problem import Integers, connected
 
@@ -82,6 +82,7 @@ def adopt(engine: Engine, clusters: Mapping[str, str | None]) -> None:
             editor.begin(name)
             editor.apply("add", engine.clock)
             number = names.number(cluster)
+            names.personal.at[number] |= number in names.spelt_like(name)
             if number in clustering.by_number:
                 clustering.move(editor.subject, clustering.find(number))
             else:
@@ -136,7 +137,7 @@ def replace_graph(engine: Engine, fresh: Engine, settings: Settings, improve: bo
     improve |= bool(gone) or list(rules.verdicts) != list(fresh.rules.verdicts)
     improve |= settings.tuning != engine.settings.tuning
     engine.reconfigure(settings)
-    rules.verdicts, graph.held = VerdictGraph(), HeldPairs()
+    rules.verdicts, graph.held = VerdictBook(), HeldPairs()
     rules.reset(())
     for vertex in gone:
         editor.begin(name := graph.ids.name(vertex))

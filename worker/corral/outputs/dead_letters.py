@@ -22,5 +22,7 @@ def dead_letter_line(place: Place, error: MessageError) -> bytes:
 
 
 def rejected_verdict_line(place: str, verdict: Verdict, error: MessageError) -> bytes:
-    value = msgspec.json.encode(msgspec.structs.asdict(verdict)).decode()
+    value = msgspec.json.encode(
+        {name: text for name, text in msgspec.structs.asdict(verdict).items() if text}
+    ).decode()
     return msgspec.json.encode({"reason": str(error), "file": place, "value": value}) + b"\n"

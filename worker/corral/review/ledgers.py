@@ -113,7 +113,7 @@ class FileLedger(Ledger):
         first = head.decode("utf-8-sig", "replace").lstrip().partition("\n")[0].strip()
         if not first or first.startswith("{"):
             return _encoded(verdict) + b"\n"
-        cells = dict(zip(_COLUMNS, msgspec.structs.astuple(verdict), strict=True))
+        cells = dict(zip(_COLUMNS, msgspec.structs.astuple(verdict), strict=False))
         for delimiter in ",\t;":
             with suppress(csv.Error):
                 names = [squash(name) for name in next(csv.reader([first], delimiter=delimiter))]
@@ -121,7 +121,7 @@ class FileLedger(Ledger):
                     break
         else:
             raise self._unfit()
-        for name in verdict.left, verdict.right:
+        for name in verdict.sides[0] + verdict.sides[1]:
             if not fits_a_table(name):
                 raise MessageError(f"a table cannot hold the id {excerpt(name)}; use a --verdicts FILE.jsonl")
         row = io.BytesIO()

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corral.core.contradictions import forbidding_chain
 from corral.core.errors import CorralError, MessageError, SettingsError, excerpt
 from corral.core.event_types import Decision
 from corral.core.marks import NOWHERE
@@ -69,13 +70,13 @@ class Session:
 
     def judge(self, verdict: Verdict) -> int:
         """Returns how many records it moved. If it raises, nothing has changed."""
-        verdicts, left, right = self.engine.rules.verdicts, verdict.left, verdict.right
+        verdicts, (left,), (right,) = self.engine.rules.verdicts.graph, *verdict.sides
         if self.slot(left) == self.slot(right):
             raise MessageError("a verdict needs two records")
         if verdict.verdict == (earlier := verdicts.said(left, right)):
             return 0
         verdicts.remove(left, right)
-        chain = verdicts.contradiction(left, right, verdict.verdict)
+        chain = forbidding_chain(verdicts, verdict)
         verdicts.add(left, right, earlier)
         if chain:
             raise Contradiction(chain)
@@ -107,7 +108,9 @@ class Session:
             self._apply(step.former, step.back if self._ledger().forgets else None)
         else:
             skipped = step.verdicts[0]
-            self.queue.skipped.discard(frozenset((self.slot(skipped.left), self.slot(skipped.right))))
+            self.queue.skipped.discard(
+                frozenset((self.slot(str(skipped.left)), self.slot(str(skipped.right))))
+            )
         return self.history.pop()
 
     def _give(self, verdicts: Sequence[Verdict], former: Sequence[Verdict]) -> int:
@@ -135,7 +138,7 @@ class Session:
             else:
                 engine.replay(verdict, decisions if verdict is verdicts[-1] else ())
         moved, now = np.flatnonzero(numbers != numbers_of(clustering)), clustering.labels.view()
-        ends = [self.slot(name) for verdict in verdicts for name in (verdict.left, verdict.right)]
+        ends = [self.slot(name) for verdict in verdicts for side in verdict.sides for name in side]
         touched = np.concatenate([moved, np.flatnonzero(labels != now), ends])
         self.queue.revise(np.union1d(labels[touched], now[touched]).tolist())
         origins: dict[int, list[str]] = {}

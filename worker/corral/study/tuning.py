@@ -152,9 +152,9 @@ class Tuning:
 def usable(verdicts: Sequence[Verdict], vertices: Sequence[str]) -> list[tuple[int, int, bool]]:
     """The last verdict on each pair of the input's vertices: their columns, and whether they are the same."""
     numbers = {name: at for at, name in enumerate(vertices)}
-    last = {frozenset((verdict.left, verdict.right)): verdict for verdict in verdicts}
+    last = {frozenset((v.left, v.right)): v for v in verdicts if type(v.left) is type(v.right) is str}
     found = [
-        (numbers[verdict.left], numbers[verdict.right], verdict.verdict == "same")
+        (numbers[str(verdict.left)], numbers[str(verdict.right)], verdict.verdict == "same")
         for pair, verdict in last.items()
         if len(pair) == 2 and verdict.verdict != "none" and all(name in numbers for name in pair)
     ]

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from itertools import chain
 
 import numpy as np
+from numpy.typing import NDArray
 
 from corral.core.heirs import Heirs
 from corral.machine.part import Frame, Part, SavedFrames, expect
@@ -17,7 +18,8 @@ class ClusterIdsPart(Part):
     def save(self) -> Iterable[Frame]:
         events = self.engine.events
         columns = column_frames(**{name: np.array(getattr(events.heirs, name)) for name in _HEIRS_COLUMNS})
-        return chain(columns, name_frames("adopted", events.names.adopted))
+        personal = column_frames(personal=events.names.personal.view().copy())
+        return chain(columns, personal, name_frames("adopted", events.names.adopted))
 
     def load(self, saved: SavedFrames) -> None:
         heirs, adopted = self.engine.events.heirs, self.engine.events.names.adopted
@@ -25,7 +27,26 @@ class ClusterIdsPart(Part):
             setattr(heirs, name, array("q", saved.column(name, "q").tobytes()))
         _check_heirs(heirs)
         adopted.load(saved.names("adopted"))
-        expect(adopted.count == len(adopted.lengths), "an adopted id is empty")
+        personal = saved.column("personal", "B") if saved.version >= 3 else self._guess_personal()
+        expect(len(personal) == len(adopted.lengths), "the adopted ids' columns differ in length")
+        self.engine.events.names.personal.load(personal)
+
+    def holds(self, name: str) -> bool:
+        return bool(self.engine.events.names.named_after(name))
+
+    def _guess_personal(self) -> NDArray[np.uint8]:
+        """Find the personal ids in a snapshot from before they were marked.
+
+        The member that a cluster is named after may have left it since. So if most clusters are named after a
+        member, all the ids count as personal.
+        """
+        names, clustering, ids = self.engine.events.names, self.engine.clustering, self.engine.graph.ids
+        personal, living = np.zeros(len(names.adopted.lengths), np.uint8), set()
+        for vertex in self.engine.graph.in_order().tolist() if len(personal) else ():
+            if names.is_adopted(number := clustering.numbers[clustering.labels[vertex]]):
+                living.add(number)
+                personal[number] |= number in names.spelt_like(ids.name(vertex))
+        return personal | (2 * np.count_nonzero(personal) > len(living))
 
 
 def _check_heirs(found: Heirs) -> None:
