@@ -10,7 +10,7 @@ from corral.core.contradictions import forbidding_chain
 from corral.core.errors import CorralError, MessageError, SettingsError, excerpt
 from corral.core.event_types import Decision
 from corral.core.marks import NOWHERE
-from corral.core.messages import Verdict, VerdictKind
+from corral.core.messages import Verdict
 from corral.core.recount import numbers_of, pair_arrays
 from corral.core.settings import RULED
 from corral.machine.machine import Machine
@@ -30,7 +30,7 @@ class Unknown(CorralError):
 
 
 class Contradiction(CorralError):
-    def __init__(self, chain: list[tuple[str, str, VerdictKind]]) -> None:
+    def __init__(self, chain: list[tuple[str, str, str]]) -> None:
         super().__init__("this contradicts earlier verdicts; withdraw one of them first")
         self.chain = chain
 
@@ -70,7 +70,7 @@ class Session:
 
     def judge(self, verdict: Verdict) -> int:
         """Returns how many records it moved. If it raises, nothing has changed."""
-        verdicts, (left,), (right,) = self.engine.rules.verdicts.graph, *verdict.sides
+        verdicts, left, right = self.engine.rules.verdicts.graph, str(verdict.left), str(verdict.right)
         if self.slot(left) == self.slot(right):
             raise MessageError("a verdict needs two records")
         if verdict.verdict == (earlier := verdicts.said(left, right)):

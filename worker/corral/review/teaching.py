@@ -46,7 +46,7 @@ class Teacher:
         engine, asked = self._engine, set[int]()
         clustering, name = engine.clustering, engine.graph.ids.name
         for left, right, pull in self._pairs:
-            if any(end in asked or engine.rules.verdicts.count_of(name(end)) for end in (left, right)):
+            if any(end in asked or engine.rules.verdicts.graph.count_of(name(end)) for end in (left, right)):
                 continue
             asked.update((left, right))
             one, other = clustering.labels[left], clustering.labels[right]
