@@ -285,6 +285,42 @@ tests:
               runbook_url: docs/alerts.md#corralsnapshotfailing
       - {eval_time: 45m, alertname: CorralSnapshotFailing}
 
+  - name: a checkpoint fails
+    interval: 1m
+    input_series:
+      - {series: 'corral_checkpoint_failures_total{job="corral", instance="a", shard="0"}', values: 0x9 1x50}
+    alert_rule_test:
+      - {eval_time: 9m, alertname: CorralCheckpointFailing}
+      - eval_time: 11m
+        alertname: CorralCheckpointFailing
+        exp_alerts:
+          - exp_labels: {severity: warning, job: corral, shard: "0"}
+            exp_annotations:
+              summary: The journal cannot be trimmed.
+              description: Shard 0 of corral had a checkpoint fail in the last 30 minutes.
+              runbook_url: docs/alerts.md#corralcheckpointfailing
+      - {eval_time: 45m, alertname: CorralCheckpointFailing}
+
+  - name: erasure falls behind
+    interval: 1m
+    input_series:
+      - {series: 'corral_checkpoint_timestamp_seconds{job="corral", instance="a", shard="0"}', values: 1x60}
+      - {series: 'corral_erase_within_seconds{job="corral", instance="a"}', values: 3600x60}
+      - {series: 'corral_checkpoint_timestamp_seconds{job="corral-well", instance="a", shard="0"}', values: 0+60x60}
+      - {series: 'corral_erase_within_seconds{job="corral-well", instance="a"}', values: 3600x60}
+      - {series: 'corral_checkpoint_timestamp_seconds{job="corral-off", instance="a", shard="0"}', values: 0x60}
+      - {series: 'corral_erase_within_seconds{job="corral-off", instance="a"}', values: 0x60}
+    alert_rule_test:
+      - {eval_time: 40m, alertname: CorralErasureLate}
+      - eval_time: 50m
+        alertname: CorralErasureLate
+        exp_alerts:
+          - exp_labels: {severity: critical, job: corral, shard: "0"}
+            exp_annotations:
+              summary: Deleted ids may not be erased in time.
+              description: Shard 0 of corral has not trimmed its journal for half of --erase-within.
+              runbook_url: docs/alerts.md#corralerasurelate
+
   - name: memory runs short
     interval: 1m
     input_series:

@@ -144,6 +144,28 @@ groups:
           description: Shard {{ $labels.shard }} of {{ $labels.job }} had a snapshot fail in the last 30 minutes.
           runbook_url: docs/alerts.md#corralsnapshotfailing
 
+      - alert: CorralCheckpointFailing
+        expr: sum by (job, shard) (increase(corral_checkpoint_failures_total{job=~".*corral.*"}[30m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: The journal cannot be trimmed.
+          description: Shard {{ $labels.shard }} of {{ $labels.job }} had a checkpoint fail in the last 30 minutes.
+          runbook_url: docs/alerts.md#corralcheckpointfailing
+
+      - alert: CorralErasureLate
+        # A checkpoint is due four times in each period, and a new process takes one at once.
+        expr: |
+          max by (job, shard) (
+            time() - corral_checkpoint_timestamp_seconds{job=~".*corral.*"}
+              > on (job, instance) group_left () (corral_erase_within_seconds{job=~".*corral.*"} > 0) / 2
+          )
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: Deleted ids may not be erased in time.
+          description: Shard {{ $labels.shard }} of {{ $labels.job }} has not trimmed its journal for half of --erase-within.
+          runbook_url: docs/alerts.md#corralerasurelate
+
       - alert: CorralMemoryNearLimit
         expr: process_resident_memory_bytes{job=~".*corral.*"} / corral_memory_limit_bytes{job=~".*corral.*"} > 0.8
         for: 10m

@@ -1,7 +1,6 @@
 """Repair undoes what Greedy cannot, for a strict gain only, within its budget, alike after a restart."""
 
 import json
-import sys
 from collections import Counter
 from itertools import combinations
 from random import Random
@@ -21,6 +20,7 @@ from tests.support.command import corral
 from tests.support.data import check, data_path
 from tests.support.graphs import through_a_snapshot
 from tests.support.model import Consumer, Pairs, random_messages
+from tests.support.work import lines_run
 
 
 def run(messages, algorithm="repair", **settings):
@@ -157,39 +157,19 @@ def test_a_restart_changes_no_event_even_when_steps_are_short(seed):
     assert moved and min(banks) < 4_000
 
 
-def lines_run(engine, messages):
-    """How many lines of Python each message takes: work, whatever the budget's own books say."""
-    counts = []
-
-    def trace(*_):
-        counts[-1] += 1
-        return trace
-
-    previous = sys.gettrace()
-    for message in messages:
-        counts.append(0)
-        sys.settrace(trace)
-        try:
-            engine.apply(message)
-        finally:
-            sys.settrace(previous)
-    assert min(counts) > 50, "compiled code has no lines to count"
-    return counts
-
-
 def star(leaves):
     names = [f"v{n}" for n in range(leaves)]
     return [*(Message(name, {}) for name in names), Message("hub", dict.fromkeys(names, 1.0))]
 
 
 @pytest.mark.uncompiled
-def test_a_hub_of_20_000_neighbours_is_not_read_for_each_new_one():
-    engine = run(star(20_000), "greedy", resolution=0.1)
+def test_a_hub_of_100_000_neighbours_is_not_read_for_each_new_one():
+    engine = run(star(100_000), "greedy", resolution=0.1)
     engine.reconfigure(engine.settings.continued({"algorithm": "repair"}))
     arrivals = [Message(f"new{n}", {"hub": 1.0, f"v{50 + n}": 0.9}) for n in range(100)]
     counts = lines_run(engine, arrivals)
-    assert sum(count > 4 * 20_000 for count in counts) <= 10  # where a repair leads to merges beside it
-    assert sorted(counts)[90] < 20_000
+    assert sum(count > 100_000 for count in counts) <= 2
+    assert sorted(counts)[95] < 5_000
 
 
 @pytest.mark.slow

@@ -89,7 +89,6 @@ def test_an_erased_id_leaves_a_journal_that_is_trimmed_behind_shared_snapshots(a
 
     state, flags, records = f"{bucket}/{app.id}", ["--trim-journal", "--keep-snapshots", 2], planted(300)
     app.create()
-    assert "needs --state s3://" in app.run(*flags, status=2).log
     app.produce([(None, b'{"id": "forget-me"}'), *records[:100], (b"forget-me", None)])
     app.run(*flags, state=state)
     assert in_journal()
@@ -99,4 +98,4 @@ def test_an_erased_id_leaves_a_journal_that_is_trimmed_behind_shared_snapshots(a
         assert not in_journal()
     expected = app.assert_undisturbed()
     assert json.loads(corral("state", "inspect", state).stdout)["cost"] == expected.engine.summary()["cost"]
-    assert "has a gap" in app.run(status=1).log, "a local folder cannot stand in for the bucket"
+    assert "running from batch" in app.run().log, "the trimmed journal is enough without the bucket"

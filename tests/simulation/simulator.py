@@ -15,7 +15,7 @@ from corral.machine import whole_graph
 from corral.machine.machine import Machine
 from corral.storage import snapshot
 from corral.storage.store import SnapshotKey, Store
-from corral.stream import topics
+from corral.stream import checkpoints, topics
 from corral.stream.broker import BrokerError
 from corral.stream.config import WorkerConfig
 from corral.stream.context import Pace, ShardContext
@@ -96,6 +96,9 @@ class Process:
         self.at("confirm")
         return answer
 
+    def has_retuned(self):
+        return self.shard._replica is not None and self.shard._replica.retuned[0] > 0
+
     def doing(self):
         replica = self.shard._replica
         if replica and replica.state and self.simulation.config.start_from and not replica.batches:
@@ -147,7 +150,8 @@ class Simulation:
             chosen=chosen,
             snapshot_interval=draw.choice([0, 5, 1e9]),
             keep_snapshots=2,
-            trim_journal=self.shared,
+            trim_journal=draw.random() < 0.6,
+            erase_within=draw.choice([None, None, 200]),
         )
         self.pace = Pace(batch_messages=draw.choice([1, 3, 8]), poll_messages=2, now=lambda: self.clock)
         self.cluster = Cluster()
@@ -166,6 +170,7 @@ class Simulation:
         self.processes = {name: Process(self, name) for name in "ab"}
 
     @mock.patch.object(whole_graph, "_PIECE_VERTICES", 1)
+    @mock.patch.object(checkpoints, "_LEAST_ENTRY_BYTES", 0)
     def run(self):
         self.rate = self.draw.choice([0.003, 0.01, 0.03])
         self.send(self.records[:18])
@@ -195,10 +200,7 @@ class Simulation:
             self.admin, replace(self.config, chosen=self.config.chosen | chosen)
         )
         self.processes["a"], self.owner = Process(self, "a"), "a"
-        journal = self.cluster.read
-        self.turn_until(
-            lambda: any(b"\xa6retune" in stored.value for stored in journal(self.config.journal, 0))
-        )
+        self.turn_until(lambda: any(process.has_retuned() for process in self.processes.values()))
 
     def turn_until(self, holds):
         """Faults ease off meanwhile, or a long piece of work might never get through."""
@@ -270,7 +272,10 @@ class Simulation:
 
     def harm_snapshots(self):
         disk = self.disks[self.draw.choice("ab")]
-        if disk and not self.shared:  # behind a trimmed journal, losing them all would be the end
+        if self.happens("all snapshots wiped"):
+            for one in self.disks.values():
+                one.clear()
+        elif disk:
             if self.happens("wiped folder"):
                 disk.clear()
             elif self.happens("damaged snapshot", 3):

@@ -31,6 +31,13 @@ def kill_and_wipe_state(rig, place):
     rig.restart(place, partial(shutil.rmtree, ignore_errors=True))
 
 
+def kill_both_and_wipe_all_state(rig, place):
+    """The trimmed journal is then all that is left."""
+    rig.workers[1 - place].send(signal.SIGSTOP)
+    kill_and_wipe_state(rig, place)
+    kill_and_wipe_state(rig, 1 - place)
+
+
 def kill_and_damage_snapshot(rig, place):
     def damage(folder):
         with suppress(ValueError):  # there is none yet
@@ -142,6 +149,7 @@ FAULTS = {
         (kill_mid_transaction, 16),
         (kill_both, 4),
         (kill_and_wipe_state, 8),
+        (kill_both_and_wipe_all_state, 4),
         (kill_and_damage_snapshot, 8),
         (stop_cleanly, 28),
         (freeze_worker, 28),

@@ -49,7 +49,7 @@ class Rig:
         self.clients[place] = next(self._choices)
         flags = [f"--{key}={value}" for key, value in SETTINGS.items()] + self._tuning
         flags += ["--client", self.clients[place], "--kafka-config", config, "--snapshot-interval", 2]
-        flags += ["--session-timeout", self.session_timeout_s]
+        flags += ["--session-timeout", self.session_timeout_s, "--trim-journal"]
         flags += ["--assignments-topic", f"{self.app.id}.assignments"]
         return self.app.start(*flags, state=self._folder / name)
 

@@ -64,7 +64,7 @@ extraArgs: []  # any other flag of `corral worker`, such as --max-held-pairs=200
 extraEnv: []
 
 state:
-  kind: volume  # a claim for each pod; s3, one bucket for all and no volume; none, every start reads the whole journal
+  kind: volume  # a claim for each pod; s3, one bucket for all and no volume; none, every start reads the journal
   snapshotIntervalSeconds: 300
   keepSnapshots: 3
   volume:
@@ -76,7 +76,12 @@ state:
     region: ""
     endpoint: ""  # for stores other than AWS
     existingSecret: ""  # with AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY; or give serviceAccount a role
-    trimJournal: false  # delete the journal behind the oldest snapshot; the bucket is then the only full copy
+    trimJournal: false  # the earlier name of trimJournal: true
+
+# Write checkpoints into the journal and delete what lies before them, which needs the Delete ACL on it.
+# Default: on for a new install, while an upgrade keeps what the release had.
+trimJournal: null
+eraseWithin: ""  # such as 30d: a deleted id leaves the journal and the snapshots within this time
 
 http:  # metrics and probes
   host: 0.0.0.0  # "::" in an IPv6 cluster; lookups listen here too

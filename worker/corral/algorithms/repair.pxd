@@ -4,7 +4,7 @@ from corral.algorithms.repair_trials cimport Trials
 from corral.core.algorithm cimport Algorithm, Change
 from corral.core.columns cimport i64
 
-cdef i64 ARRIVED, DELETED, _STEPS_PER_MESSAGE, _STEPS_PER_PAIR, _STEPS_PER_DOUBT, _HEADROOM, _READ_PER_DOUBT, _MOST_BOOST, _SEARCH_FEE, _REPAIR_FEE
+cdef i64 ARRIVED, DELETED, _STEPS_PER_MESSAGE, _STEPS_PER_PAIR, _STEPS_PER_DOUBT, _HEADROOM, _READ_PER_DOUBT, _MOST_BOOST, _MOST_PAIRS, _SEARCH_FEE, _REPAIR_FEE
 
 cdef class Repair(Algorithm):
     cdef public i64 bank_steps, search_steps
@@ -13,7 +13,7 @@ cdef class Repair(Algorithm):
     cdef Trials _trials
     @cython.locals(size=i64)
     cpdef revise(self, Change change)
-    @cython.locals(total=i64)
+    @cython.locals(total=i64, least=i64, vertex=i64)
     cdef i64 _at_stake(self, Change change)
     @cython.locals(steps=i64, luck=i64)
     cdef i64 _allow(self, i64 doubt, i64 guessed_steps)

@@ -28,6 +28,7 @@ _STEPS_PER_DOUBT = 2_000  # allowed for a unit of weight when the bank is half f
 _HEADROOM = 3  # a search starts only if it is allowed this many times a guess at its work
 _READ_PER_DOUBT = 32  # a guess at the most members that a search reads for a unit of weight
 _MOST_BOOST = 16
+_MOST_PAIRS = 512
 _SEARCH_FEE = 30  # steps for setting up a search
 _REPAIR_FEE = 400  # steps for the merges after one that gained, and for the events
 
@@ -82,9 +83,15 @@ class Repair(Algorithm):
             together = clustering.labels.at[change.rises.keys.at[at]] == change.former
             rise = change.rises.values.at[at]
             total += max(0, -rise if together or change.kind == DELETED else rise)
+        least = (
+            _MOST_PAIRS  # of the judged vertices' degrees; one with far more pairs is not what should move
+        )
+        for vertex in change.judged:
+            least = min(least, clustering.rows.degrees.at[vertex])
         for vertex in change.judged:
             total += clustering.graph.objective.repulsion
-            total += 0 if self._trials.is_hub(vertex) else clustering.graph.positive(vertex)
+            if clustering.rows.degrees.at[vertex] <= 16 * least + 64:
+                total += clustering.graph.positive(vertex)
         return total
 
     def _allow(self, doubt: int, guessed_steps: int) -> int:

@@ -5,7 +5,7 @@ from corral.core.rows cimport Rows
 from corral.core.rules cimport Rules
 from corral.core.int_map cimport IntMap
 
-cdef i64 NOWHERE, _VERTEX_STEPS, _HUB_PAIRS, _MOST_PUT_OUT
+cdef i64 NOWHERE, _VERTEX_STEPS, _HUB_PAIRS, _LARGE_UNIT, _MOST_PUT_OUT
 
 cdef class Search:
     cdef readonly Rules rules

@@ -14,6 +14,7 @@ from corral.core.rules import Rules
 
 _VERTEX_STEPS = 8  # handling a vertex takes about as long as reading this many pairs
 _HUB_PAIRS = 512
+_LARGE_UNIT = 32
 _MOST_PUT_OUT = 16  # of one side of a verdict on lists
 
 
@@ -279,7 +280,17 @@ class Search:
         return price <= self.steps
 
     def _admitted(self, cluster: int) -> bool:
+        """Tell whether the rules let the unit into a cluster. For a large unit that costs steps."""
+        if self._unit.size > _LARGE_UNIT:
+            if self._unit.size > self.steps:
+                return False
+            self.steps -= self._unit.size
         for at in range(self._unit.size if self.rules.active else 0):
+            reads = min(self.rules.foe_count(self._unit.at[at]), self.clustering.sizes.at[cluster])
+            if reads > 2 * _LARGE_UNIT:
+                if 4 * reads > self.steps:
+                    return False
+                self.steps -= 4 * reads
             if not self.rules.admits(cluster, self._unit.at[at]):
                 return False
         return True

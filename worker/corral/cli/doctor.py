@@ -44,6 +44,8 @@ def _examine(**asked: Any) -> None:
             "ACLs": checkup.permissions,
             "position in the input": checkup.position,
         }
+        if plan.erase_within is not None:
+            of_kafka["erasure"] = checkup.erasure
         checks = {"connection and login": checkup.connection, **of_kafka, "state": checkup.state}
         if asked["registry"]:
             checks["schema registry"] = partial(of_registry, Registry(asked["registry"], plan.limits))
@@ -65,5 +67,5 @@ doctor = click.Command(
     params=worker.params,
     callback=_examine,
     help="With the worker's flags, check Kafka, the registry and the state store, and change nothing. "
-    "Exits with 1 if a worker could not run.",
+    "Exits with 1 if a worker could not run, or could not erase in time.",
 )

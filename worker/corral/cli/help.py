@@ -33,7 +33,7 @@ _GROUPS = {
     "File format": "as input-format encoding delimiter header-line sheet",
     "Kafka": "brokers topic client kafka-config graph-per session-timeout member-id key key-field partition "
     "partitions key-format rate schema-registry schema-registry-ca schema-registry-certificate",
-    "Snapshots": "snapshot-interval keep-snapshots trim-journal",
+    "Snapshots and erasure": "snapshot-interval keep-snapshots trim-journal erase-within",
     "Running": "http lookup exit-when-caught-up log-format log-level",
     "Offline solvers": "skip-offline effort exact-seconds",
     "Dense and mixed": "seed alpha tau dense-probability max-clusters",

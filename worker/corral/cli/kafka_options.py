@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from corral.cli.options import Command, flag, group, option
+from corral.core.durations import parse_duration
 from corral.stream import clients
 
 if TYPE_CHECKING:
@@ -66,6 +67,18 @@ class Number(click.FloatRange):
         if math.isnan(number):
             self.fail(f"{value!r} is not a number", param, ctx)
         return number
+
+
+class Duration(click.ParamType[float]):
+    """A length of time becomes seconds."""
+
+    name = "duration"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        seconds = parse_duration(value) if isinstance(value, str) else float(value)
+        if seconds is None or not 1 <= seconds <= 100 * 365 * 86_400:
+            self.fail("give a number and a unit, such as 30d, 12h, 15m or 20s, from 1s up to 100 years")
+        return seconds
 
 
 def connection_options(command: Command) -> Command:

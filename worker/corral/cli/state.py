@@ -5,6 +5,7 @@ import sys
 import click
 from click.core import ParameterSource
 
+from corral.cli.find import find
 from corral.cli.options import cluster_file_options, option
 from corral.core.errors import StateError, excerpt
 
@@ -14,6 +15,9 @@ _shard_option = option("--shard", type=int, help="Only this shard.")
 @click.group()
 def state() -> None:
     """Look at saved state: a folder, or a worker's s3:// URL."""
+
+
+state.add_command(find)
 
 
 @state.command()

@@ -12,6 +12,7 @@ from corral.cli import logs
 from corral.cli import summary as summaries
 from corral.cli.kafka_options import (
     Address,
+    Duration,
     Moment,
     Number,
     StoreLocation,
@@ -69,7 +70,15 @@ log = logging.getLogger(__name__)
 @option(
     "--keep-snapshots", type=click.IntRange(1), default=WorkerConfig.keep_snapshots, help="For each shard."
 )
-@option("--trim-journal", is_flag=True, help="Delete the journal behind the oldest snapshot in s3:// state.")
+@option(
+    "--trim-journal", is_flag=True, help="Write checkpoints into the journal, and delete what lies before."
+)
+@option(
+    "--erase-within",
+    type=Duration(),
+    help="Clear a deleted id from the journal and the snapshots within this time, such as 30d. "
+    "This implies --trim-journal.",
+)
 @option(
     "--session-timeout",
     type=Number(1, 300),
@@ -128,7 +137,7 @@ def worker(
     )
     asked["member_id"] = asked["member_id"] or config.instance_id or None
     plan, store = WorkerConfig(**asked), open_store(state) if state else None
-    if store is None:
+    if store is None and not plan.trims:
         log.info("there is no --state, so every start reads the whole journal")
 
     collect_seldom()

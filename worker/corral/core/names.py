@@ -20,6 +20,12 @@ def parse_cluster_id(text: str) -> tuple[int, int] | None:
     return (int(shard), int(number)) if text == f"c{int(shard)}.{int(number)}" else None
 
 
+def spellings(name: str) -> list[str]:
+    """Return the ways in which a table of clusters may spell a vertex's id."""
+    source, colon, rest = name.partition(":")
+    return [name, f"{source}{_SPLINK_SEPARATOR}{rest}", rest] if colon and rest else [name]
+
+
 class Names:
     def __init__(self, shard: int) -> None:
         self.shard = shard
@@ -55,9 +61,7 @@ class Names:
         """Return the numbers of the adopted ids that spell this vertex id, in corral's way or another."""
         if not self.adopted.count:
             return []
-        source, colon, rest = name.partition(":")
-        spellings = [name, f"{source}{_SPLINK_SEPARATOR}{rest}", rest] if colon and rest else [name]
-        return [self.adopted.find(text) for text in spellings if text in self.adopted]
+        return [self.adopted.find(text) for text in spellings(name) if text in self.adopted]
 
     def named_after(self, name: str) -> list[int]:
         """Return the numbers of the personal ids that must be erased with this vertex."""

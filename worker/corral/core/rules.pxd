@@ -2,7 +2,7 @@ cimport cython
 from corral.core.clustering cimport Clustering
 from corral.core.columns cimport Bytes, i64
 
-cdef i64 NOWHERE, _SOURCE, _TAG, _VERTEX
+cdef i64 NOWHERE, _SOURCE, _TAG, _VERTEX, _MANY_FOES
 
 @cython.final
 cdef class Rules:
@@ -21,6 +21,7 @@ cdef class Rules:
     cdef leave(self, i64 vertex, str name)
     cdef rescored(self, i64 vertex, i64 other, i64 rise)
     cpdef bint bonded(self, i64 vertex)
+    cpdef i64 foe_count(self, i64 vertex)
     cpdef bint admits(self, i64 cluster, i64 vertex)
     cpdef bint may_merge(self, i64 one, i64 other)
     @cython.locals(small=i64, large=i64)

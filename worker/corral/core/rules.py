@@ -24,6 +24,7 @@ from corral.core.verdict_graph import ListVerdict, VerdictGraph
 # An *obstacle* is something in a cluster that keeps another cluster out: four times a number, plus one of
 # these.
 _SOURCE, _TAG, _VERTEX = 1, 2, 3
+_MANY_FOES = 64
 
 
 class Rules:
@@ -144,6 +145,10 @@ class Rules:
     def bonded(self, vertex: int) -> bool:
         """Tell whether `same` verdicts tie a vertex to others."""
         return self.active and vertex in self.in_force.grouped
+
+    def foe_count(self, vertex: int) -> int:
+        """Count the `different` verdicts on pairs that are in force on a vertex."""
+        return len(self.in_force.different[vertex]) if self._has_foes(vertex) else 0
 
     def admits(self, cluster: int, vertex: int) -> bool:
         """Tell whether a vertex from elsewhere may join a cluster."""
@@ -295,7 +300,8 @@ class Rules:
             self.in_force.add(one, other, "different")
             self._note(one, other, "different", 1)
             if labels.at[one] == labels.at[other]:
-                self.unchecked.append(one)
+                many = self.foe_count(one) > _MANY_FOES + self.foe_count(other)
+                self.unchecked.append(other if many else one)
         return [one, other]
 
     def _enter_list(self, entry: ListEntry, vertices: list[int]) -> None:

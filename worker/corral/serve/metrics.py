@@ -103,7 +103,22 @@ OF_A_SHARD = (
         "When the newest snapshot was taken, or 0.",
     ),
     _field(
-        "corral_snapshot_failures_total", "counter", "snapshot_failures", "Failed snapshot writes and trims."
+        "corral_snapshot_failures_total",
+        "counter",
+        "snapshot_failures",
+        "Failed snapshot writes and deletes.",
+    ),
+    _field(
+        "corral_checkpoint_timestamp_seconds",
+        "gauge",
+        "checkpoint_time",
+        "When the checkpoint that this worker last trimmed the journal behind was taken, or 0.",
+    ),
+    _field(
+        "corral_checkpoint_failures_total",
+        "counter",
+        "checkpoint_failures",
+        "Checkpoints that could not be read back, or trimmed behind.",
     ),
 )
 
@@ -132,6 +147,10 @@ OF_THE_WORKER: dict[str, tuple[str, Callable[[Worker], float]]] = {
     "corral_standby": (
         "1 if this worker follows the journal, ready to take over.",
         lambda w: any(s.role is Role.STANDBY and not s.owned for s in w.statuses()),
+    ),
+    "corral_erase_within_seconds": (
+        "The value of --erase-within; 0 without it.",
+        lambda w: w.config.erase_within or 0,
     ),
     "corral_snapshot_interval_seconds": (
         "The time between snapshots; 0 without --state.",

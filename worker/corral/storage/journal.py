@@ -48,6 +48,14 @@ class VerdictsPosition(msgspec.Struct, array_like=True):
     positions: dict[int, int]
 
 
+class Keeping(msgspec.Struct):
+    """Where a worker's flags put ids, and for how long. Only `corral state find` reads this."""
+
+    topics: dict[str, str]  # by role, such as `events`
+    trims: bool = False
+    erase_within: float | None = None
+
+
 class JournalEntry(Changes, omit_defaults=True, kw_only=True):
     """What a batch did to the machine, and where that leaves the shard in its topics."""
 
@@ -59,6 +67,7 @@ class JournalEntry(Changes, omit_defaults=True, kw_only=True):
     bookmarks: dict[int, tuple[int, int]] = msgspec.field(default_factory=dict)
     verdicts_read: VerdictsPosition | None = None
     published: int = 0  # how many output records of the retune's next piece have been sent ahead of it
+    keeping: Keeping | None = None  # in each owner's first entry
     # Only in version 2: a piece of the snapshot that the application starts from, and its place. The next
     # entry that has none makes the pieces count, and a piece at place 0 makes the earlier ones void.
     base: tuple[int, bytes] | None = None

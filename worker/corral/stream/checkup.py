@@ -10,7 +10,7 @@ from corral.ingest.wire.registry import Registry
 from corral.storage import snapshot
 from corral.storage.snapshot import DamagedSnapshot
 from corral.storage.store import BucketStore, FolderStore, Store
-from corral.stream import problems, topics
+from corral.stream import erasure, problems, topics
 from corral.stream.broker import NO_ID, Broker, BrokerError, Refused, Topic
 from corral.stream.clients.kafka_python.inspector import Inspector
 from corral.stream.config import WorkerConfig
@@ -107,10 +107,7 @@ class Checkup:
             name, range(topics.input_topic(self._broker, config).partitions), "start"
         )
         done = self._broker.committed(config.app_id, name)
-        journal = self._found.get(config.journal)
-        if not (
-            journal and any(self._broker.offsets(config.journal, range(journal.partitions), "high").values())
-        ):
+        if not self._has_begun():
             yield from problems.of_beginning(name, starts)
             if done:
                 what = f"the group {config.app_id} has read {name}, but the journal is empty"
@@ -119,12 +116,19 @@ class Checkup:
             what = f"retention has passed unread input in {name} partition {passed[0]}"
             yield Problem(what, f"{START_AGAIN}, and send the lost records again", fatal=True)
 
+    def erasure(self) -> Iterator[Problem]:
+        config = self._config
+        for name, settings in self._configs.items():
+            yield from erasure.of_topic(config, name, settings)
+        if self._has_begun():
+            yield from erasure.of_start(config)
+
     def state(self) -> Iterator[Problem]:
         store, config = self._store, self._config
         if store is None:
-            yield Problem(
-                "there is no --state, so every start reads the whole journal", "name a folder or URL"
-            )
+            if not config.trims:
+                what = "there is no --state, so every start reads the whole journal"
+                yield Problem(what, "name a folder or URL, or add --trim-journal")
             return
         entries = store.entries()
         if isinstance(store, FolderStore):
@@ -146,6 +150,11 @@ class Checkup:
                 elif self.brokers:
                     what = f"{name} is there, but no journal {config.journal} can be seen"
                     yield Problem(what, "give this application a --state of its own", fatal=True)
+
+    def _has_begun(self) -> bool:
+        name = self._config.journal
+        journal = self._found.get(name)
+        return bool(journal and any(self._broker.offsets(name, range(journal.partitions), "high").values()))
 
     def _operations(self) -> dict[str, list[str]]:
         """What a worker needs on each topic."""

@@ -77,6 +77,17 @@ class WorkerConfig:
         return f"{self.app_id}.owners"
 
     @property
+    def topics_by_role(self) -> dict[str, str]:
+        names = {
+            "input": self.input_topic,
+            "verdicts": self.verdicts_topic,
+            "events": self.events,
+            "dead letters": self.dead_letters,
+            "assignments": self.assignments_topic,
+        }
+        return {role: name for role, name in names.items() if name}
+
+    @property
     def trims(self) -> bool:
         return self.trim_journal or self.erase_within is not None
 

@@ -106,6 +106,7 @@ class Replica:
             "assignments_topic_id": self.assignments_topic_id,
             "assignments_partitions": self.assignments_partitions,
             "bookmarks": [(partition, *mark) for partition, mark in sorted(self.bookmarks.items())],
+            "keeping": msgspec.structs.asdict(self.layout.keeping),
             "time": time,
         }
         return snapshot.capture(self.ready().machine, origin)

@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from corral.core.errors import SettingsError, StateError
-from corral.storage.journal import Identity
-from corral.stream import problems
+from corral.storage.journal import Identity, Keeping
+from corral.stream import erasure, problems
 from corral.stream.broker import Broker, BrokerError, Refused, Topic, same_topic
 from corral.stream.config import WorkerConfig
 from corral.stream.problems import JOURNAL_CONFIG, Problem
@@ -47,6 +47,10 @@ class Layout:
             config.input_topic,
             self.topics[config.input_topic].id,
         )
+
+    @property
+    def keeping(self) -> Keeping:
+        return Keeping(self.config.topics_by_role, self.config.trims, self.config.erase_within)
 
     @property
     def batch_bytes(self) -> int:
@@ -133,7 +137,9 @@ def own_topics(config: WorkerConfig, inputs: int) -> dict[str, tuple[int, Mappin
         wanted[config.assignments_topic] = inputs, {"cleanup.policy": "compact"}
     if config.verdicts_topic:
         wanted[config.verdicts_topic] = shards, {}
-    return wanted
+    return {
+        name: (count, erasure.with_erasure(config, name, asked)) for name, (count, asked) in wanted.items()
+    }
 
 
 def describe(name: str, partitions: int, settings: Mapping[str, str]) -> str:
@@ -162,6 +168,9 @@ def prepare(broker: Broker, config: WorkerConfig) -> Layout:
     for problem in survey(config, found, configs, broker.size()):
         if problem.fatal:
             raise StateError(str(problem))
+        log.warning("%s", problem)
+    lingering = [problem for name in found for problem in erasure.of_topic(config, name, configs[name])]
+    for problem in *lingering, *(erasure.of_start(config) if any(ends.values()) else ()):
         log.warning("%s", problem)
     return Layout(config, found, {name: record_bytes(configs[name]) for name in wanted}, ends)
 

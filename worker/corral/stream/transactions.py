@@ -32,6 +32,8 @@ class Transactions:
     ) -> None:
         """Commit the pieces of a checkpoint, an entry and its output. `size` is the work, in messages."""
         context, config, replica, writer = self._context, self._context.config, self._replica, self._writer
+        if entry and not self._has_written:
+            entry.keeping = context.layout.keeping
         room = context.layout.record_bytes[config.journal]
         parts = list(journal.entry_records(replica.batches, entry, room)) if entry else []
         # 1. The records must have come from the topic that the positions belong to. Nothing has been sent

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from corral.core.settings import Settings
 from corral.machine.engines import new_engine
 from corral.storage.store import Store
-from corral.stream import topics
+from corral.stream import open_files, topics
 from corral.stream.broker import Broker, BrokerError, Refused
 from corral.stream.config import WorkerConfig
 from corral.stream.context import Pace, ShardContext
@@ -96,6 +96,7 @@ class Worker:
         if layout is None or self._persist(lambda: self._read_ends(layout)) is None:
             return
         targets = self.input_ends
+        open_files.make_room(layout.shards, self._persist(self._broker.size) or 1)
         ownership = self._persist(lambda: GroupOwnership(self._broker, self.config))
         if ownership is None:
             return

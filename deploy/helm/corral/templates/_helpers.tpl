@@ -91,9 +91,15 @@ labels:
   {{- $_ := set $env "CORRAL_LOOKUP" (printf "%s:%v" $host $v.lookup.port) -}}
 {{- end -}}
 {{- $s3 := $v.state.s3 -}}
+{{- $trim := $v.trimJournal -}}
+{{- if not (kindIs "bool" $trim) -}}
+  {{- $installed := lookup "v1" "ConfigMap" .Release.Namespace (include "corral.name" .) -}}
+  {{- $trim = or (not $installed) (hasKey (dig "data" dict $installed) "CORRAL_TRIM_JOURNAL") -}}
+{{- end -}}
+{{- $_ := set $env "CORRAL_TRIM_JOURNAL" (or $trim $s3.trimJournal) -}}
+{{- $_ := set $env "CORRAL_ERASE_WITHIN" $v.eraseWithin -}}
 {{- if eq $v.state.kind "s3" -}}
   {{- $_ := set $env "CORRAL_STATE" (required "state.kind s3 needs state.s3.url" $s3.url) -}}
-  {{- $_ := set $env "CORRAL_TRIM_JOURNAL" $s3.trimJournal -}}
   {{- $_ := set $env "AWS_REGION" $s3.region -}}
   {{- $_ := set $env "AWS_ENDPOINT" $s3.endpoint -}}
   {{- $_ := set $env "AWS_ALLOW_HTTP" (hasPrefix "http://" $s3.endpoint) -}}

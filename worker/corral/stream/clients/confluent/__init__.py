@@ -207,7 +207,9 @@ class _Broker(broker.Broker):
 
     def _consumer(self, options: dict[str, Any]) -> Any:
         rack = {"client.rack": self._config.rack} if self._config.rack else {}
-        return kafka.Consumer(self._common | rack | {"enable.auto.commit": False} | options)
+        # The default protocol is due to change, and kafka-python workers must be able to share the group.
+        fixed = {"enable.auto.commit": False, "group.protocol": "classic"}
+        return kafka.Consumer(self._common | rack | fixed | options)
 
     def reader(self, topic: str, positions: Mapping[int, int]) -> broker.Reader:
         options = {

@@ -1,0 +1,91 @@
+"""A deleted id leaves no trace in the state, wherever it had got to."""
+
+import json
+
+import pytest
+
+from corral import Clusterer, MessageError
+from corral.storage import snapshot
+from tests.support.command import corral, read_lines, write_lines
+from tests.support.model import Consumer
+
+SECRET = "secret-7"
+
+
+def stored(folder):
+    return b"".join(path.read_bytes() for path in folder.glob("*.snapshot"))
+
+
+def places(folder, name=SECRET):
+    return json.loads(corral("state", "find", name, "--state", folder, "--json").stdout)["places"]
+
+
+@pytest.fixture
+def run(tmp_path):
+    def run(messages, *flags):
+        files = write_lines(tmp_path / "in.jsonl", messages), "--events", tmp_path / "events.jsonl"
+        corral("cluster", *files, "--algorithm", "repair", "--state", tmp_path / "state", *flags)
+        return read_lines(tmp_path / "events.jsonl")
+
+    return run
+
+
+@pytest.mark.parametrize(("member", "cluster"), [(SECRET, SECRET), (f"crm:{SECRET}", f"crm-__-{SECRET}")])
+@pytest.mark.parametrize("others", [[], ["a"], ["a", "b"]])
+@pytest.mark.parametrize("moved", [False, True])
+def test_a_cluster_named_after_a_member_gets_a_new_id(run, tmp_path, member, cluster, others, moved):
+    names, consumer = [*others, member], Consumer()
+    table = tmp_path / "adopt.csv"
+    table.write_text("id,cluster\nz,kept\n" + "".join(f"{name},{cluster}\n" for name in names))
+    clique = [{"id": name, "neighbors": names[:at]} for at, name in enumerate(names)]
+    assert run([{"id": "z"}, *clique], "--adopt", table) == []
+    events = run([{"op": "replace", "id": member, "neighbors": ["z"]}] * moved + [{"id": "y"}])
+    assert places(tmp_path / "state", member)
+    events += run([{"op": "delete", "id": member}])
+
+    consumer.members = {"kept": {"z"}, cluster: set(names)}
+    for event in events:
+        consumer.fold(event)
+    clusterer = Clusterer.load(tmp_path / "state")
+    assert consumer.homes() == clusterer.assignments() and clusterer.cluster_of("z") == "kept"
+    assert SECRET.encode() not in stored(tmp_path / "state") and not places(tmp_path / "state", member)
+    if not moved:
+        assert [event["vertices"] for event in events if event["type"] == "remove"] == [[member]]
+
+
+def test_a_cluster_whose_id_only_looks_like_another_records_keeps_it(run, tmp_path):
+    (tmp_path / "adopt.csv").write_text("id,cluster\n1,2\n2,1\n")
+    run([{"id": 1}, {"id": 2}], "--adopt", tmp_path / "adopt.csv")
+    run([{"op": "delete", "id": 2}])
+    assert Clusterer.load(tmp_path / "state").assignments() == {"1": "2"}
+
+
+def test_a_verdict_on_a_record_that_a_refresh_removed_is_found_and_erased(run, tmp_path):
+    verdicts = [{"verdict": "same", "left": ["a", SECRET], "right": "b"}]
+    verdicts += [{"verdict": "different", "left": "c", "right": SECRET}]
+    rest = [{"id": name} for name in "abcde"]
+    run([*rest, {"id": SECRET}])
+    clusterer = Clusterer.load(tmp_path / "state")
+    for verdict in verdicts:
+        getattr(clusterer, verdict["verdict"])(verdict["left"], verdict["right"])
+    clusterer.save(tmp_path / "state")
+    run(rest, "--refresh")
+    assert places(tmp_path / "state")
+    run([{"op": "delete", "id": SECRET}])
+    assert SECRET.encode() not in stored(tmp_path / "state") and not places(tmp_path / "state")
+    assert Clusterer.load(tmp_path / "state").explain("a")["verdicts"][0]["id"] == "b"
+
+
+def test_a_short_id_is_not_found_in_other_bytes(run, tmp_path):
+    run([{"id": "17"}, {"id": "add", "neighbors": ["17", "absent"]}])
+    assert [bool(places(tmp_path / "state", name)) for name in ("7", "17", "absent")] == [False, True, True]
+    assert snapshot.parse(stored(tmp_path / "state"), "it").restore().holds("add")
+
+
+def test_waiting_verdicts_have_a_limit():
+    clusterer = Clusterer(max_waiting_verdicts=3)
+    clusterer.add("a"), clusterer.add("b"), clusterer.same("a", "x"), clusterer.different("a", ["y", "z"])
+    with pytest.raises(MessageError, match=r"limit of 3 waiting verdicts \(max_waiting_verdicts\)"):
+        clusterer.same("a", "w")
+    clusterer.same("a", "b"), clusterer.add("x"), clusterer.same("a", "w")
+    assert clusterer.explain("a")["verdict_count"] == 4
