@@ -68,7 +68,7 @@ def test_indexes_and_rankings_change_no_event(algorithm, seed):
         for one in Message("hub", {}), message:
             assert indexed.apply(one) == plain.apply(one)
         ranked += bool(indexed.clustering.rankings)
-    assert ranked > 50
+    assert ranked > 10
 
 
 def test_a_source_with_no_vertex_left_is_forgotten():

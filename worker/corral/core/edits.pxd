@@ -45,5 +45,6 @@ cdef class Editor:
     cdef bint _rescore(self, bint keep_others, i64 now)
     cdef bint _delete(self, bint with_verdicts, i64 now)
     cdef dict _holding(self, bint only_listed)
+    @cython.locals(slot=i64)
     cdef bint _holds_the_same(self, dict holding)
     cdef _hold(self, dict holding, i64 now)

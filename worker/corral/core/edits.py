@@ -223,9 +223,8 @@ class Editor:
     def _holds_the_same(self, holding: dict[str, int]) -> bool:
         objective, held = self.graph.objective, self.graph.held
         for name, score in self._absent.items():
-            if objective.pull(score) != (
-                objective.pull(held.scores.at[holding[name]]) if name in holding else 0
-            ):
+            slot = holding.get(name, NOWHERE)
+            if objective.pull(score) != (0 if slot == NOWHERE else objective.pull(held.scores.at[slot])):
                 return False
         return True
 

@@ -57,7 +57,7 @@ class Events:
 
         A cluster that still has such an id gets a new one, unless a replay has turned `renaming` off.
         """
-        numbers, self._cause = self.names.named_after(name), name
+        numbers, self._cause = self.names.named_after(name), ""
         for old in numbers:
             if self.clustering.by_number.has(old):
                 if not renaming:  # an earlier release wrote the journal, and kept the id
