@@ -13,6 +13,7 @@ from tests.support import release
 from tests.support.command import write_lines
 from tests.support.data import data_path
 from tests.support.model import random_messages
+from tests.support.ruled import Verdicts, ruled_messages
 
 RUN_ALL = """
 import sys
@@ -23,9 +24,9 @@ for line in sys.stdin:
 UNCOMPILED = {"CORRAL_TEST_UNCOMPILED": "1"}
 
 
-@pytest.fixture(scope="module")
-def released(tmp_path_factory):
-    return {"PYTHONPATH": str(release.source_in(tmp_path_factory.mktemp("release")))}
+@pytest.fixture(scope="module", params=release.COMMITS, ids=["first", "second"])
+def released(request, tmp_path_factory):
+    return {"PYTHONPATH": str(release.source_in(tmp_path_factory.mktemp("release"), request.param))}
 
 
 def events(calls, env):
@@ -55,6 +56,22 @@ def random_calls(folder, algorithm, seeds, count):
 @pytest.mark.parametrize("algorithm", ["greedy", "dense", "mixed"])
 def test_random_streams_give_the_events_of_the_release(algorithm, released, tmp_path):
     calls = list(random_calls(tmp_path, algorithm, range(25), 700))
+    assert events(calls, {}) == events(calls, released)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("released", release.COMMITS[1:], indirect=True)
+def test_verdicts_under_greedy_give_the_events_of_the_release_that_brought_them(released, tmp_path):
+    calls = []
+    for seed in range(30):
+        random = Random(seed)
+        accepted = filter(Verdicts("").take, ruled_messages(random, 300, random.choice((8, 20, 45))))
+        path = write_lines(
+            tmp_path / f"{seed}.jsonl", [{"id": "first"}, *map(msgspec.structs.asdict, accepted)]
+        )
+        calls.append(
+            f"{path} --resolution {random.choice((0.5, 0.1))} --one-per-source {random.choice(('none', 'a', 'all'))}"
+        )
     assert events(calls, {}) == events(calls, released)
 
 

@@ -135,11 +135,27 @@ class Simulation:
             "resolution": draw.choice([0.1, 0.5]),
         }
         self.expected, origin = Undisturbed([], **chosen), None
-        if draw.random() < 0.3:  # the application starts from a file run's snapshot
-            self.expected.go_on(unruly(20, seed + 1))
+        self.cluster = Cluster()
+        self.admin = MemoryBroker(self.cluster)
+        self.admin.create_topic("verdicts", 1, {})
+        verdicts = [record for record in unruly(40, seed + 2) if b"verdict" in (record[1] or b"")]
+        for record in verdicts:  # those that are there at the start come before any input
+            self.cluster.append(self.cluster.logs["verdicts"][0], *record)
+        if draw.random() < 0.3:  # the application starts from a snapshot
+            # A file run has read none of the verdicts topic. Another application has read some of it, and
+            # those verdicts are not applied again.
+            read = draw.choice([0, len(verdicts) // 2])
+            place = {
+                "verdicts_read": ("verdicts", self.admin.topics(["verdicts"])["verdicts"].id, [(0, read)])
+            }
+            self.expected.go_on(verdicts[:read] + unruly(20, seed + 1))
+            del verdicts[:read]
             self.expected.events, self.expected.dead = [], []
             origin = MemoryStore({}, False, lambda *_: None)
-            origin.write(SnapshotKey(0, 1), snapshot.capture(Machine(self.expected.engine)))
+            origin.write(
+                SnapshotKey(0, 1),
+                snapshot.capture(Machine(self.expected.engine), place | {"app_id": "old"} if read else None),
+            )
         self.first_seq = self.expected.engine.seq
         self.config = WorkerConfig(
             "in",
@@ -154,15 +170,10 @@ class Simulation:
             erase_within=draw.choice([None, None, 200]),
         )
         self.pace = Pace(batch_messages=draw.choice([1, 3, 8]), poll_messages=2, now=lambda: self.clock)
-        self.cluster = Cluster()
-        self.admin = MemoryBroker(self.cluster)
         self.partitions, self.added = draw.choice([1, 3]), []
         self.admin.create_topic("in", self.partitions, {})
         self.admin.create_topic(self.config.journal, 1, {"max.message.bytes": draw.choice(["1100", "99999"])})
         self.layouts = dict.fromkeys("ab", topics.prepare(self.admin, self.config))
-        verdicts = [record for record in unruly(40, seed + 2) if b"verdict" in (record[1] or b"")]
-        for record in verdicts:  # those that are there at the start come before any input
-            self.cluster.append(self.cluster.logs["verdicts"][0], *record)
         self.expected.go_on(verdicts)
         self.records, self.unsent = unruly(36, seed), []
         bucket = {}

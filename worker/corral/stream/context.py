@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Self
 
 from corral.stream.broker import Broker, BrokerError, End, Refused
 from corral.stream.gate import Gate
@@ -26,6 +27,12 @@ class Pace:
     check_s: float = 2  # between looks at the topics while there is nothing to commit
     doubt_s: float = 60  # for which a log may seem too short
     now: Callable[[], float] = time.monotonic
+
+    @classmethod
+    def of_shards(cls, shards: int) -> Self:
+        """Many idle shards wake less often. A message still wakes its shard at once."""
+        calm = min(max(1, shards / 8), 10)
+        return cls(idle_s=cls.idle_s * calm, check_s=cls.check_s * calm)
 
 
 class ShardContext:

@@ -218,7 +218,7 @@ class Worker:
                 log.info("gave up the shard", extra={"shard": number})
         for number in wanted - runners.keys():
             stopping = threading.Event()
-            context = ShardContext(self._broker, layout, number, Pace(), stopping.wait)
+            context = ShardContext(self._broker, layout, number, Pace.of_shards(layout.shards), stopping.wait)
             snapshots = Snapshots(context, self.store, self._background) if self.store else None
             runners[number] = _Runner(Shard(context, ownership, snapshots), stopping)
             runners[number].start()

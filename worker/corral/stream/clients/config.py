@@ -25,5 +25,12 @@ class ClientConfig:
     password: str | None = field(default=None, repr=False)
     oauth: OAuth | None = None
 
+    def fetch_wait_ms(self, partitions: int) -> int:
+        """Return how long a broker may hold a reader's request while there is nothing new.
+
+        A long wait keeps an idle worker quiet. With several partitions it could hold one up behind another.
+        """
+        return int(min(5000, 250 * self.timeout_s)) if partitions == 1 else 500
+
     def unreachable(self, cause: str) -> str:
         return f"cannot reach Kafka at {self.brokers} ({cause}); check --brokers and --kafka-config"

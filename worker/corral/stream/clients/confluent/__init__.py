@@ -217,6 +217,7 @@ class _Broker(broker.Broker):
             "isolation.level": "read_committed",
             "auto.offset.reset": "error",
             "check.crcs": True,
+            "fetch.wait.max.ms": self._config.fetch_wait_ms(len(positions)),
             "queued.max.messages.kbytes": 16_384,
             "fetch.queue.backoff.ms": 20,
             "fetch.error.backoff.ms": 100,

@@ -28,6 +28,7 @@ from corral.stream.clients.watchdog import tidy, within
 
 # The client discards a join that ends between two polls, and with short ones can go on rejoining for ever.
 _JOIN_POLL_MS = 60_000
+_ADMIN_CALLS = 3  # at once; a connection has room for five, and the client makes some requests of its own
 
 
 class _TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
@@ -126,7 +127,7 @@ class _Broker(broker.Broker):
             "sasl_plain_password": config.password,
             "sasl_oauth_token_provider": config.oauth and _TokenProvider(Tokens(config.oauth)),
         }
-        self._connecting = threading.Lock()
+        self._connecting, self._turns = threading.Lock(), threading.Semaphore(_ADMIN_CALLS)
         self._admin: Any = None
         self._cause = NO_ANSWER  # of the latest failure to connect
 
@@ -156,7 +157,16 @@ class _Broker(broker.Broker):
         return self._open(kafka.KafkaConsumer, client_rack=self._config.rack or "", **fixed, **options)
 
     def _ask(self, action: str, call: Callable[[Any], Any]) -> Any:
-        if not self._connecting.acquire(timeout=2 * CONNECT_TIMEOUT_S):  # many shards may be queueing
+        """All shards share one admin client, which takes a full connection for a broker that is down."""
+        if not self._turns.acquire(timeout=2 * CONNECT_TIMEOUT_S):
+            raise BrokerError(self._config.unreachable(self._cause))
+        try:
+            return self._ask_now(action, call)
+        finally:
+            self._turns.release()
+
+    def _ask_now(self, action: str, call: Callable[[Any], Any]) -> Any:
+        if not self._connecting.acquire(timeout=2 * CONNECT_TIMEOUT_S):
             raise BrokerError(self._config.unreachable(self._cause))
         try:
             self._admin = admin = self._admin or self._open(kafka.KafkaAdminClient)
@@ -235,7 +245,11 @@ class _Broker(broker.Broker):
         self._ask(f"trim {topic}", lambda a: a.delete_records({TopicPartition(topic, partition): before}))
 
     def reader(self, topic: str, positions: Mapping[int, int]) -> broker.Reader:
-        consumer = self._consumer(isolation_level="read_committed", auto_offset_reset="none")
+        consumer = self._consumer(
+            isolation_level="read_committed",
+            auto_offset_reset="none",
+            fetch_max_wait_ms=self._config.fetch_wait_ms(len(positions)),
+        )
         return _Reader(consumer, topic, positions)
 
     def writer(self, transactional_id: str | None, batch_bytes: int) -> broker.Writer:
