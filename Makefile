@@ -33,6 +33,8 @@ test-brokers: $(VENV)/.dev engine
 test-browser: $(VENV)/.dev engine
 	command -v chromium >/dev/null || { apt-get update -qq && \
 		DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends chromium fonts-dejavu-core; }
+	command -v soffice >/dev/null || { apt-get update -qq && \
+		DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends libreoffice-calc-nogui; }
 	$(VENV)/bin/pytest -m browser tests/review
 
 test-kubernetes: $(VENV)/.dev engine

@@ -5,7 +5,11 @@
 It prints a table and draws docs/images/review-queue.svg. The figures do not depend on the machine.
 """
 
+import csv
+import io
+import json
 import random
+import tempfile
 from pathlib import Path
 from statistics import mean
 
@@ -14,11 +18,12 @@ import numpy as np
 from benchmarks.labelled import STREAMS, load
 from corral import algorithms
 from corral.core.engine import Engine
-from corral.core.messages import Verdict
 from corral.core.recount import pair_arrays
 from corral.core.settings import Settings
 from corral.machine.machine import Machine
-from corral.review.ledgers import Ledger
+from corral.review.desk import Desk
+from corral.review.export import export
+from corral.review.file_ledger import FileLedger
 from corral.review.session import Session
 from corral.storage import snapshot
 from corral.study.plots import Axis, chart, grid
@@ -28,36 +33,47 @@ PICTURE = Path(__file__).parents[1] / "docs/images/review-queue.svg"
 QUESTIONS, STEP = 200, 20
 
 
-class Nowhere(Ledger):
-    name, forgets = "nowhere", True
-
-    def recall(self):
-        return iter(())
-
-    def record(self, verdicts):
-        pass
+def page(ledger, answer):
+    """Yield after each answer, as every chooser does."""
+    desk = Desk(ledger)
+    while offer := desk.questions("", "", "")[0]:
+        yield desk.judge(offer.id, answer(*offer.ends), "")
 
 
-def queue(session, batch):
-    """`batch` questions are taken at a time: one on the page, more in an exported table."""
-    while questions := session.queue.top(batch):
-        yield from ((question.left, question.right) for question in questions)
+def exports(size):
+    def choose(ledger, answer):
+        """Each export is filled in as a verdicts file. Its answers count only once it is complete."""
+        while export(table := io.BytesIO(), ledger.session, size, "-"):
+            rows = list(csv.DictReader(io.StringIO(table.getvalue().decode())))
+            yield from rows[1:]
+            with Path(ledger.name).open("a") as file:
+                for row in rows:
+                    sides = {side: json.loads(row[f"{side}_group"]) for side in ("left", "right")}
+                    print(json.dumps(sides | {"verdict": answer(row["left"], row["right"])}), file=file)
+            with ledger.up_to_date():
+                assert not ledger.status()["trouble"], "the answers contradict each other"
+            yield
+
+    return choose
 
 
-def listed(session, order):
-    pairs = pair_arrays(session.engine.graph)
-    distances = np.abs(pairs.billionths / 1e9 - session.engine.settings.threshold)
-    return ((int(pairs.left[at]), int(pairs.right[at])) for at in order(distances))
+def pairs_in(order):
+    def choose(ledger, answer):
+        desk, engine = Desk(ledger), ledger.session.engine
+        pairs = pair_arrays(engine.graph)
+        for at in order(np.abs(pairs.billionths / 1e9 - engine.settings.threshold)):
+            left, right = (engine.graph.ids.name(int(end[at])) for end in (pairs.left, pairs.right))
+            yield desk.judge(desk.offer_of([left], [right]).id, answer(left, right), "")
+
+    return choose
 
 
 CHOOSERS = {
-    "the page": lambda session: queue(session, 1),
-    "4 exports of 50": lambda session: queue(session, 50),
-    "1 export of 200": lambda session: queue(session, QUESTIONS),
-    "nearest the threshold": lambda session: listed(session, lambda far: np.argsort(far, kind="stable")),
-    "random pairs": lambda session: listed(
-        session, lambda far: random.Random(0).sample(range(len(far)), QUESTIONS)
-    ),
+    "the page": page,
+    "4 exports of 50": exports(50),
+    "1 export of 200": exports(QUESTIONS),
+    "nearest the threshold": pairs_in(lambda far: np.argsort(far, kind="stable")),
+    "random pairs": pairs_in(lambda far: random.Random(0).sample(range(len(far)), QUESTIONS)),
 }
 
 
@@ -71,15 +87,15 @@ def clustered(name):
 
 
 def curve(saved, truth, chooser):
-    engine = snapshot.parse(saved, "the state").restore().engine
-    session, points = Session(Machine(engine), Nowhere()), []
-    pairs = chooser(session)
-    for asked in range(QUESTIONS + 1):
-        if asked % STEP == 0:
-            points.append((asked, quality(dict(engine.assignments()), truth).pairwise.f1))
-        if pair := next(pairs, None):
-            left, right = map(engine.graph.ids.name, pair)
-            session.judge(Verdict(left, right, "same" if truth[left] == truth[right] else "different"))
+    machine, points = snapshot.parse(saved, "the state").restore(), []
+    with tempfile.TemporaryDirectory() as folder:
+        ledger = FileLedger(Session(), machine, [f"{folder}/verdicts.jsonl"])
+        answers = chooser(ledger, lambda left, right: "same" if truth[left] == truth[right] else "different")
+        for asked in range(QUESTIONS + 1):
+            if asked % STEP == 0:
+                points.append((asked, quality(dict(machine.engine.assignments()), truth).pairwise.f1))
+            if asked < QUESTIONS:
+                next(answers, None)
     return points
 
 

@@ -70,7 +70,8 @@ def test_verdicts_under_greedy_give_the_events_of_the_release_that_brought_them(
             tmp_path / f"{seed}.jsonl", [{"id": "first"}, *map(msgspec.structs.asdict, accepted)]
         )
         calls.append(
-            f"{path} --resolution {random.choice((0.5, 0.1))} --one-per-source {random.choice(('none', 'a', 'all'))}"
+            f"{path} --resolution {random.choice((0.5, 0.1))} --one-per-source "
+            f"{random.choice(('none', 'a', 'all'))}"
         )
     assert events(calls, {}) == events(calls, released)
 

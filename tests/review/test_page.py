@@ -1,52 +1,19 @@
 """The page in Chromium, as a user goes through it."""
 
-import json
 import os
-from contextlib import closing
 from urllib.parse import urlencode
 
 import pytest
+from playwright.sync_api import expect
 
 from corral.core.settings import Limits
 from corral.ingest.verdicts import VerdictReader
 from tests.support import reviewed
-from tests.support.application import Application
-from tests.support.browser import chromium, served, settle
+from tests.support.browser import asked, confirm, press, served, settle, shows, visit
 from tests.support.command import corral, write_lines
 from tests.support.reviewed import FORMULA, MARKUP, ODD, SCRIPT
-from tests.support.waiting import eventually
 
 pytestmark = pytest.mark.browser
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as launched:
-        yield launched
-
-
-@pytest.fixture
-def page(browser):
-    """It must raise nothing, break no policy, and ask no other host."""
-    faults = []
-    with browser.new_page() as page:
-        page.set_default_timeout(20_000)
-        page.on("pageerror", faults.append)
-        page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
-        page.on("request", lambda sent: sent.url.startswith("http://127.0.0.1:") or faults.append(sent.url))
-        yield page
-    assert faults == []
-
-
-def shows(page, text, where="main"):
-    page.locator(where).filter(has_text=text).wait_for()
-    settle(page)
-
-
-def press(page, key, notice):
-    settle(page)
-    page.keyboard.press(key)
-    shows(page, notice, "#notice")
 
 
 def tab_to(page, label):
@@ -58,57 +25,57 @@ def tab_to(page, label):
     raise AssertionError(f"the keyboard cannot reach {label}")
 
 
-def visit(page, url, name):
-    page.goto(f"{url}#cluster?{urlencode({'id': name})}")
-    shows(page, f"seen from {name}")
-
-
-def asked(page):
-    return page.locator(".question th a").all_text_contents()
-
-
 def on_disk(path):
-    return [(said.left, said.right, said.verdict) for _, said in VerdictReader(str(path), Limits())]
+    return [(said.verdict, said.by, *said.sides) for _, said in VerdictReader(str(path), Limits())]
 
 
-def test_search_open_judge_undo_and_reload_by_keyboard_alone(page, state, records, tmp_path):
+def test_search_take_out_answer_undo_and_reload_by_keyboard_alone(people, state, records, tmp_path):
     verdicts, saved = tmp_path / "verdicts.csv", {file: file.read_bytes() for file in state.iterdir()}
-    command = "review", "--state", state, "--records", records, "--verdicts", verdicts
+    command, page = ("review", "--state", state, "--records", records, "--verdicts", verdicts), people(None)
     with served(*command) as url:
         page.goto(url)
         shows(page, "Largest clusters")
+        shows(page, "ids from 'id'")
         assert page.locator(".figures dd").all_text_contents()[:4] == ["10", "14", "4", "4"]
         page.keyboard.press("/")
-        page.keyboard.type("STRASSE leeds\n")
+        page.keyboard.type("STRASSE léeds\n")
         shows(page, "2 records")
         tab_to(page, "bob1")
         page.keyboard.press("Enter")
         shows(page, "4 records, seen from bob1")
         assert page.locator("figure svg a").count() == 4
         assert page.locator("mark").all_text_contents() == [SCRIPT, SCRIPT]
-        tab_to(page, f"different: {ODD}")
-        press(page, "Enter", "2 records moved")
-        assert on_disk(verdicts) == [("bob1", ODD, "different")]
-        shows(page, "2 records, seen from bob1")
-        shows(page, f"A verdict on {ODD} keeps it out")
+        tab_to(page, "Take out: bob1")
+        page.keyboard.press("Enter")
+        page.get_by_label("Your name").wait_for()
+        page.keyboard.type("Ana\n")
+        page.get_by_text("1 record will leave").wait_for()
+        page.keyboard.type("a twin\n")
+        shows(page, "1 record moved: bob1 to a separate cluster", "#notice")
+        assert [row[:2] for row in on_disk(verdicts)] == [("different", "Ana")]
+        shows(page, "A new clusternot final")
+        shows(page, f"corral cluster --state {state} --verdicts {verdicts}", "#current")
 
         page.keyboard.press("q")
         shows(page, "nearly merged")
         assert asked(page) == [MARKUP, FORMULA]
         press(page, "k", "Skipped")
-        shows(page, "No more questions")
+        assert asked(page) != [MARKUP, FORMULA]
         press(page, "u", "Undone: the skip")
         press(page, "d", "are different")
         page.reload()
-        shows(page, "No more questions")
-        press(page, "u", "Undone: the verdict")
+        press(page, "u", "Undone: ")
         assert asked(page) == [MARKUP, FORMULA]
-        press(page, "s", "are the same")
-        assert on_disk(verdicts)[1:] == [(MARKUP, FORMULA, "none"), (MARKUP, FORMULA, "same")]
+        press(page, "s", "are the same. 2 records moved")
+        assert on_disk(verdicts)[-1] == ("same", "Ana", tuple(reviewed.ANNS), tuple(reviewed.ANNES))
     with served(*command) as url:
         visit(page, url, FORMULA)
         shows(page, "5 records, seen from")
-        shows(page, "2 verdicts", "#ledger")
+        page.keyboard.press("v")
+        shows(page, "2 verdicts, newest first")
+        page.get_by_label("Search the verdicts").fill("TWÍN")
+        page.keyboard.press("Enter")
+        shows(page, "1 verdict, newest first")
     assert {file: file.read_bytes() for file in state.iterdir()} == saved
 
 
@@ -132,21 +99,99 @@ def test_markup_stays_text_and_fits_a_narrow_window(page, state, records):
         shows(page, "Read-only", "#ledger")
 
 
-def test_a_contradiction_shows_its_chain_and_the_way_out(page, state, tmp_path):
-    said = [("bob1", "bob2"), ("bob2", ODD)]
-    verdicts = write_lines(
-        tmp_path / "v.jsonl", [{"left": a, "right": b, "verdict": "same"} for a, b in said]
+def test_two_people_in_two_processes_share_a_file(people, state, tmp_path):
+    command, ana, bo = (
+        ("review", "--state", state, "--verdicts", tmp_path / "v.csv"),
+        people("Ana"),
+        people("Bo"),
     )
-    with served("review", "--state", state, "--verdicts", verdicts) as url:
+    with served(*command) as one, served(*command) as other:
+        for page, url in (ana, one), (bo, other):
+            page.goto(f"{url}#queue")
+            shows(page, "Are these the same?")
+        assert asked(ana) != asked(bo)
+        press(ana, "s", "Saved")
+        shows(bo, "1 verdict", "#ledger")
+        assert bo.locator("#undo").is_disabled()
+        visit(bo, other, FORMULA)
+        for member in reviewed.ANNES:
+            bo.get_by_label(f"Select {member}").check()
+        bo.get_by_role("button", name="Split off 2 records").click()
+        confirm(bo, "Split off")
+        bo.locator("dialog").filter(has_text="Overrule someone else?").filter(has_text="Ana").wait_for()
+        assert len(on_disk(tmp_path / "v.csv")) == 1
+        confirm(bo, "Overrule")
+        shows(bo, "2 records moved", "#notice")
+        press(bo, "u", "Undone")
+        shows(bo, "5 records, seen from")
+        press(ana, "u", "Undone")
+        shows(bo, "2 records, seen from")
+
+
+def test_a_double_click_or_a_lost_reply_gives_one_verdict(page, state, tmp_path):
+    def lose_the_reply(route):
+        route.fetch()
+        route.abort()
+
+    with served("review", "--state", state, "--verdicts", tmp_path / "v.csv") as url:
+        page.goto(f"{url}#queue")
+        settle(page)
+        page.get_by_label("Same", exact=True).dblclick(delay=100)
+        shows(page, "Saved", "#notice")
+        assert len(on_disk(tmp_path / "v.csv")) == 1
+        page.route("**/api/verdict", lose_the_reply, times=1)
+        press(page, "d", "are different")
+        assert len(on_disk(tmp_path / "v.csv")) == 2
+
+
+@pytest.mark.parametrize("width", [360, 1280])
+def test_a_wide_table_keeps_names_and_actions_in_view(page, state, width, tmp_path):
+    long, names = "a long value " * 12 + "END", [line["id"] for line in reviewed.messages()]
+    rows = [
+        {"id": name, "empty": "", "town": "Köln" if name == MARKUP else "KOLN", "long": long}
+        | {f"column {at}": f"value {at}" for at in range(33)}
+        for name in names
+    ]
+    files = "--records", write_lines(tmp_path / "wide.jsonl", rows), "--verdicts", tmp_path / "v.csv"
+    page.set_viewport_size({"width": width, "height": 700})
+    with served("review", "--state", state, *files) as url:
+        page.goto(f"{url}#queue")
+        shows(page, "Are these the same?")
+        assert (
+            not page.locator("mark").count() and "empty" not in page.locator(".pair td").all_text_contents()
+        )
+        page.locator(".pair").get_by_text("column 20").scroll_into_view_if_needed()
+        for wanted in page.get_by_label("Same", exact=True), page.locator(".pair th a").last:
+            expect(wanted).to_be_in_viewport(ratio=1)
         visit(page, url, "bob1")
-        page.get_by_label(f"different: {ODD}").click()
-        shows(page, "Not saved", "#problem")
-        chain = page.locator("#problem li").all_text_contents()
-        assert chain == [f"{one} is the same as {other} withdraw" for one, other in said]
-        assert len(on_disk(verdicts)) == 2
-        press(page, "Enter", "Withdrawn: bob1 and bob2")
-        page.get_by_label(f"different: {ODD}").click()
-        shows(page, "are different", "#notice")
+        row = page.locator("tr.chosen")
+        assert row.get_by_text("END").evaluate("cell => cell.scrollWidth <= cell.clientWidth")
+        row.get_by_text("value 32").scroll_into_view_if_needed()
+        row.get_by_label("Take out: bob1").evaluate("it => scrollBy(0, it.getBoundingClientRect().top - 99)")
+        for wanted in row.get_by_label("Take out: bob1"), row.get_by_role("link", name="bob1"):
+            expect(wanted).to_be_in_viewport(ratio=1)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        page.get_by_role("button", name="Columns").click()
+        page.get_by_label("long", exact=True).uncheck()
+        confirm(page, "Done")
+        shows(page, "Columns (1 hidden)")
+        assert "END" not in page.locator("main table").first.text_content()
+
+
+def test_matched_records_need_no_file_and_show_their_evidence(page, tmp_path):
+    rows = [
+        "id,name,email",
+        "1,Ann Lee,ann@example.com",
+        "2,Anne Lee,ann@example.com",
+        "3,Bo Kim,bo@example.com",
+    ]
+    (tmp_path / "people.csv").write_text("\n".join(rows))
+    corral("match", tmp_path / "people.csv", "--state", tmp_path / "state")
+    with served("review", "--state", tmp_path / "state") as url:
+        visit(page, url, "1")
+        shows(page, "Why it matches 2")
+        assert "ann@example.com" in page.locator(".merged dd").all_text_contents()
+        assert {"name", "email"} <= set(page.locator(".evidence bdi").all_text_contents())
 
 
 def test_a_verdict_that_cannot_be_written_is_not_shown_as_saved(page, state, tmp_path):
@@ -156,20 +201,21 @@ def test_a_verdict_that_cannot_be_written_is_not_shown_as_saved(page, state, tmp
         before = asked(page)
         (tmp_path / "v.csv").unlink()
         page.keyboard.press("s")
-        shows(page, "Not saved: cannot write", "#problem")
+        shows(page, "Not saved: ", "#problem")
         assert asked(page) == before and page.locator("#notice").text_content() == ""
 
 
-def test_one_key_brings_over_those_that_a_verdict_left_behind(page, tmp_path):
+def test_merge_shows_what_will_move_and_moves_it_all(page, tmp_path):
     stream = write_lines(tmp_path / "in.jsonl", reviewed.two_cliques())
-    corral("cluster", stream, *reviewed.FLAGS, "--state", tmp_path / "state")
+    corral("cluster", stream, "--state", tmp_path / "state")
     with served("review", "--state", tmp_path / "state", "--verdicts", tmp_path / "v.csv") as url:
-        page.goto(f"{url}#queue")
-        press(page, "s", "1 record moved")
-        shows(page, "Same, all 11")
-        press(page, "a", "11 records moved")
-        assert len(on_disk(tmp_path / "v.csv")) == 12
-        press(page, "u", "Undone: 11 verdicts")
+        visit(page, url, "a0")
+        page.get_by_label("Merge: b0").click()
+        page.get_by_text("12 records will join the 30 records").wait_for()
+        confirm(page, "Merge")
+        shows(page, "12 records moved", "#notice")
+        press(page, "u", "Undone")
+        shows(page, "30 records, seen from a0")
 
 
 def test_the_page_asks_for_the_token(page, state):
@@ -198,33 +244,3 @@ def test_the_demo_opens_on_people(page):
         page.goto(f"{url}#queue")
         shows(page, "address")
         press(page, "d", "Saved")
-
-
-def test_a_live_worker_takes_the_verdict(page, brokers, client, tmp_path):
-    with closing(Application(brokers, client, tmp_path)) as app:
-        app.create()
-        app.produce([(None, json.dumps(line).encode()) for line in reviewed.messages()])
-        flags = *reviewed.FLAGS, "--verdicts-topic", f"{app.id}.verdicts"
-        app.run(*flags)
-        worker, seen = app.start(*flags), len(app.events())
-        kafka = "--brokers", brokers, "--client", client, "--topic", f"{app.id}.verdicts"
-
-        def latest(count):
-            return json.loads(eventually(lambda: app.events()[seen + count - 1 :])[0])
-
-        with served("review", "--state", app.state, *kafka) as url:
-            page.goto(f"{url}#queue")
-            shows(page, "nearly merged")
-            press(page, "s", "2 records moved")
-            assert len(app.read("verdicts")) == 1
-            assert (latest(1)["type"], latest(1)["size"], latest(1)["cause"]) == ("merge", 5, MARKUP)
-            press(page, "u", "Undone")
-            assert latest(2)["type"] == "split"
-            visit(page, url, "bob1")
-            page.get_by_label(f"different: {ODD}").click()
-            shows(page, "2 records moved", "#notice")
-            assert (latest(3)["type"], latest(3)["size"]) == ("split", 2)
-        with served("review", "--state", app.state, *kafka) as url:  # the snapshot is older than the verdict
-            visit(page, url, "bob1")
-            shows(page, "2 records, seen from bob1")
-        worker.stop()

@@ -1,31 +1,29 @@
 """What the queue asks, and what an answer and its undoing do."""
 
 import random
-from itertools import combinations
 from statistics import mean
 
 import pytest
 
 from benchmarks import review_queue
 from benchmarks.labelled import STREAMS
-from corral.core.messages import Verdict
+from corral.core.messages import Message
 from corral.core.recount import recount
-from corral.core.settings import Limits
 from corral.machine.machine import Machine
-from corral.review.ledgers import FileLedger
-from corral.review.session import Contradiction, Session
+from corral.review.desk import Conflict, Outdated
+from corral.review.session import Session, Unknown
 from corral.study.planted import Planted
 from tests.support.data import data_path
-from tests.support.reviewed import FORMULA, MARKUP, ODD, engine_of, two_cliques
-
-
-def session_of(engine, tmp_path):
-    return Session(Machine(engine), FileLedger(str(tmp_path / "verdicts.csv"), Limits()))
+from tests.support.reviewed import FORMULA, MARKUP, ODD, desk_of, engine_of, partition, two_cliques
 
 
 def asked(session, most=10_000):
     name = session.engine.graph.ids.name
     return [(name(each.left), name(each.right), each.together) for each in session.queue.top(most)]
+
+
+def planted(seed):
+    return [{"id": m.id, "neighbors": m.neighbors} for m, _ in Planted(120, recall=0.5, noise=0.6, seed=seed)]
 
 
 def test_it_asks_once_about_each_decision_both_ways():
@@ -34,64 +32,97 @@ def test_it_asks_once_about_each_decision_both_ways():
 
 @pytest.mark.parametrize("said", ["same", "different"])
 def test_an_answered_question_does_not_come_back(said, tmp_path):
-    session = session_of(engine_of(), tmp_path)
-    questions = asked(session)
-    for left, right, _ in questions:
-        session.judge(Verdict(left, right, said))
-    assert asked(session) == []
-    assert asked(Session(Machine(engine_of()), None, session.ledger.recall())) == []
+    desk = desk_of(tmp_path)
+    for _ in range(2):
+        desk.judge(desk.questions("ana", "", "")[0].id, said, "ana")
+    assert asked(desk.session) == asked(desk_of(tmp_path).session) == []
 
 
 def test_it_does_not_ask_what_the_source_rule_has_settled():
     lines = [{"id": "a:1", "neighbors": {}}, {"id": "a:2", "neighbors": {"a:1": 0.4}}]
-    assert asked(Session(Machine(engine_of(lines)))) and not asked(
-        Session(Machine(engine_of(lines, one_per_source="all")))
-    )
+    assert asked(Session(Machine(engine_of(lines))))
+    assert not asked(Session(Machine(engine_of(lines, one_per_source="all"))))
 
 
-def test_those_that_a_verdict_leaves_behind_can_follow_in_one_answer(tmp_path):
-    session = session_of(engine_of(two_cliques()), tmp_path)
-    assert asked(session) == [("a0", "b0", False)]
-    assert session.judge(Verdict("a0", "b0", "same")) == 1
-    behind = [(left, right) for left, right, together in asked(session) if not together]
-    assert [right for _, right in behind] == [f"b{at}" for at in range(1, 12)] and len(
-        {left for left, _ in behind}
-    ) == 11
-    assert session.join(*behind[0]) == 11
-    assert session.engine.summary()["clusters"] == 1
-    session.undo()
-    assert (session.engine.summary()["clusters"], session.engine.summary()["verdicts"]) == (2, 1)
+def test_same_merges_whole_clusters_and_a_record_can_still_be_taken_out(tmp_path):
+    desk = desk_of(tmp_path, two_cliques())
+    merged = desk.judge(desk.questions("ana", "", "")[0].id, "same", "ana")
+    assert [(move["count"], move["joined"]) for move in merged.moved] == [(12, "a0")]
+    offer = desk.offer_split(["a0"])
+    with pytest.raises(Conflict) as conflict:
+        desk.judge(offer.id, "different", "bo")
+    assert [verdict.by for verdict in conflict.value.verdicts] == ["ana"]
+    assert desk.judge(offer.id, "different", "ana").moved == [{"ids": ["a0"], "count": 1, "joined": None}]
+    assert sorted(map(len, partition(desk.session.engine))) == [1, 41]
 
 
-@pytest.mark.parametrize("algorithm", ["greedy", "repair"])
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
-def test_the_queue_keeps_up_with_any_verdicts_and_undo_restores_all(algorithm, seed, tmp_path):
-    lines = [
-        {"id": m.id, "neighbors": m.neighbors} for m, _ in Planted(120, recall=0.5, noise=0.6, seed=seed)
-    ]
-    session, draw, past = session_of(engine_of(lines, algorithm), tmp_path), random.Random(seed), []
-    engine, pairs = session.engine, list(combinations([line["id"] for line in lines[:8]], 2))
-    for _ in range(40):
-        now = dict(engine.assignments()), list(engine.rules.verdicts)
-        if past and draw.random() < 0.3:
-            session.undo()
-            assert (dict(engine.assignments()), list(engine.rules.verdicts)) == past.pop()
+def test_people_get_different_questions_and_undo_only_their_own(tmp_path):
+    one, other = desk_of(tmp_path), desk_of(tmp_path)  # as two processes would be
+    first, second = one.questions("ana", "1", "")[0], other.questions("bo", "2", "")[0]
+    assert first.ends != second.ends and one.questions("cy", "3", "")[0] is None
+    assert one.questions("ana", "1", first.id)[0] is first
+    assert one.judge(first.id, "same", "ana") is one.judge(first.id, "different", "ana")
+    with other.ledger.up_to_date():
+        assert other.session.engine.cluster_of(MARKUP) == other.session.engine.cluster_of(FORMULA)
+    with pytest.raises(Unknown):
+        one.undo("1", "cy")
+
+
+@pytest.mark.parametrize("algorithm", ["greedy", pytest.param("repair", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 3))])
+def test_the_page_shows_what_the_file_will_do_and_undo_restores_all(algorithm, seed, tmp_path):
+    desk, draw, past = desk_of(tmp_path, planted(seed), algorithm), random.Random(seed), []
+    engine, names = desk.session.engine, [line["id"] for line in planted(seed)[:10]]
+
+    def verdicts():
+        return {(one.verdict, frozenset(one.sides[0] + one.sides[1])) for one in engine.rules.verdicts}
+
+    for step in range(20):
+        now, name, roll = verdicts(), draw.choice(names), draw.random()
+        members = engine.members(engine.cluster_of(name))
+        if past and roll < 0.3:
+            desk.undo(str(step), "ana")
+            assert verdicts() == past.pop()
+        elif roll < 0.5 and (offer := desk.questions("ana", "", "")[0]):
+            desk.judge(offer.id, draw.choice(["same", "different"]), "ana")
+        elif roll < 0.8 and len(members) > 1:
+            leaving = draw.sample(members, draw.randrange(1, len(members)))
+            desk.judge(desk.offer_split(leaving).id, "different", "ana")
         else:
-            pair = draw.choice([*pairs, *(question[:2] for question in asked(session))])
             try:
-                session.judge(Verdict(*pair, draw.choice(["same", "different", "none"])))
-            except Contradiction:
-                assert (dict(engine.assignments()), list(engine.rules.verdicts)) == now
-            past += [now] * (len(session.history) - len(past))
-        assert not list(engine.rules.breaches())
-        assert set(asked(session)) == set(asked(Session(Machine(engine))))
+                desk.judge(desk.offer_merge(name, draw.choice(names)).id, "same", "ana")
+            except Outdated:
+                continue
+        past += [now] * (len(desk.people["ana"].history) - len(past))
+        assert not list(engine.rules.breaches()) and not desk.ledger.status()["trouble"]
+        assert set(asked(desk.session)) == set(asked(Session(Machine(engine))))
     assert recount(engine.clustering) == (engine.clustering.cost, engine.clustering.profit)
-    again = Session(Machine(engine_of(lines, algorithm)), None, session.ledger.recall())
-    assert list(again.engine.rules.verdicts) == list(engine.rules.verdicts)
+    assert partition(desk_of(tmp_path, planted(seed), algorithm).session.engine) == partition(engine)
+    for step in range(len(past)):
+        desk.undo(f"last {step}", "ana")
+    assert dict(engine.assignments()) == dict(engine_of(planted(seed), algorithm).assignments())
+
+
+def test_the_queue_and_the_search_keep_up_with_a_stream(monkeypatch):
+    monkeypatch.setattr("corral.review.queue._MOST_RECENT", 10)
+    session, draw, lines = Session(Machine(engine_of([]))), random.Random(0), planted(0)
+    assert session.search.find("r1", 5) == ([], False)
+    for at, line in enumerate(lines):
+        gone = Message(draw.choice(lines[: at + 1])["id"], {}, "delete")
+        for message in [Message(**line), gone][: 1 + (at % 4 == 0)]:
+            session.machine.apply(message)
+            session.touch([message.id, *message.neighbors])
+        if at % 10 == 0:
+            assert set(asked(session)) == set(asked(Session(session.machine)))
+    found = map(session.engine.graph.ids.name, session.search.find("r", 1000)[0])
+    assert sorted(found) == sorted(name for name, _ in session.engine.assignments())
 
 
 @pytest.mark.slow
-def test_200_answers_lift_f1_on_the_labelled_streams():
+@pytest.mark.parametrize("how", ["the page", "1 export of 200"])
+def test_200_answers_lift_f1_on_the_labelled_streams(how):
     data_path()
-    page = review_queue.CHOOSERS["the page"]
-    assert mean(review_queue.curve(*review_queue.clustered(name), page)[-1][1] for name in STREAMS) >= 0.935
+    curves = (
+        review_queue.curve(*review_queue.clustered(name), review_queue.CHOOSERS[how]) for name in STREAMS
+    )
+    assert mean(curve[-1][1] for curve in curves) >= 0.94

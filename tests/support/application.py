@@ -123,10 +123,12 @@ class Application:
         found = self.admin.list_topics(timeout=60).topics.get(topic)
         return len(found.partitions) if found else 0
 
-    def produce(self, records, partition=0):
+    def produce(self, records, partition=0, topic=None):
         failures = []
         for key, value in records:
-            self._producer.produce(self.input, value, key, partition, lambda error, _: failures.append(error))
+            self._producer.produce(
+                topic or self.input, value, key, partition, lambda error, _: failures.append(error)
+            )
         assert self._producer.flush(120) == 0 and not any(failures)
         self.sent.setdefault(partition, []).extend(records)
 

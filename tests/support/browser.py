@@ -3,6 +3,7 @@
 import re
 import shutil
 from contextlib import contextmanager
+from urllib.parse import urlencode
 
 from playwright.sync_api import sync_playwright
 
@@ -48,3 +49,27 @@ def served(*arguments, **options):
 
 def settle(page):
     page.wait_for_selector("main[aria-busy=false]")
+
+
+def shows(page, text, where="main"):
+    page.locator(where).filter(has_text=text).wait_for()
+    settle(page)
+
+
+def press(page, key, notice):
+    settle(page)
+    page.keyboard.press(key)
+    shows(page, notice, "#notice")
+
+
+def confirm(page, label):
+    page.locator("dialog").get_by_role("button", name=label, exact=True).click()
+
+
+def visit(page, url, name):
+    page.goto(f"{url}#cluster?{urlencode({'id': name})}")
+    shows(page, f"seen from {name}")
+
+
+def asked(page):
+    return page.locator(".question th a").all_text_contents()

@@ -67,7 +67,7 @@ class Reader(broker.Reader):
     def poll(self, most, timeout_s):
         """Across partitions, in the order of writing: one of the orders that Kafka allows."""
         self._client.at("poll")
-        found = []
+        found, self._headers = [], []
         while len(found) < most:
             heads = []
             for partition, at in self._positions.items():
@@ -82,7 +82,11 @@ class Reader(broker.Reader):
             self._positions[partition] += 1
             if stored.state == "committed":
                 found.append((stored.key, stored.value, partition, at, 1))
+                self._headers.append(dict(stored.headers or ()))
         return found
+
+    def headers(self):
+        return self._headers
 
     def positions(self):
         return dict(self._positions)

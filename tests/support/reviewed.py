@@ -7,6 +7,10 @@ from corral import algorithms
 from corral.core.engine import Engine
 from corral.core.messages import Message
 from corral.core.settings import Settings
+from corral.machine.machine import Machine
+from corral.review.desk import Desk
+from corral.review.file_ledger import FileLedger
+from corral.review.session import Session
 
 MARKUP = '<img src=x onerror="document.title=1">'
 FORMULA = "=1+1"
@@ -53,3 +57,11 @@ def engine_of(lines=None, algorithm="repair", **settings):
     for line in messages() if lines is None else lines:
         engine.apply(Message(**line))
     return engine
+
+
+def desk_of(folder, lines=None, algorithm="repair", name="v.csv"):
+    return Desk(FileLedger(Session(), Machine(engine_of(lines, algorithm)), [str(folder / name)]))
+
+
+def partition(engine):
+    return {frozenset(engine.members(cluster)) for _, cluster in engine.assignments()}

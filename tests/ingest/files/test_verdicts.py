@@ -11,8 +11,7 @@ from corral.core.settings import Limits
 from corral.ingest.adopted import read_adopted
 from corral.ingest.options import ReadOptions
 from corral.ingest.verdicts import VerdictReader
-from corral.outputs.cluster_files import cluster_writer
-from corral.outputs.verdict_files import write_verdicts
+from corral.outputs.cluster_files import cluster_writer, write_text_table
 from tests.support.reading import parquet, save, workbook
 
 VERDICTS = [Verdict("1", "2", "same"), Verdict("2", "3", "different")]
@@ -76,7 +75,7 @@ def test_a_verdict_is_never_guessed_or_lost(tmp_path, content, error):
 
 def test_written_verdicts_are_safe_in_a_spreadsheet_and_read_back(tmp_path):
     rows = [(vertex, "x", "=why", "same") for vertex in ODD_IDS]
-    write_verdicts(file := io.BytesIO(), rows, ("left", "right", "why", "verdict"))
+    write_text_table(file := io.BytesIO(), ("left", "right", "why", "verdict"), rows)
     assert b"\n'=1+1,x,'=why,same\n" in file.getvalue()
     assert verdicts(save(tmp_path / "v.csv", file.getvalue())) == [Verdict(v, "x", "same") for v in ODD_IDS]
 

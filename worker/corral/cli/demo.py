@@ -76,10 +76,10 @@ def demo(vertices: int, seed: int, review: bool, http: tuple[str, int]) -> None:
 def _review(vertices: int, seed: int, http: tuple[str, int]) -> None:
     from tempfile import TemporaryDirectory
 
-    from corral.core.settings import Limits, Settings
+    from corral.core.settings import Settings
     from corral.machine.machine import Machine
-    from corral.review.catalogue import Catalogue
-    from corral.review.ledgers import FileLedger
+    from corral.review.catalogue import TableCatalogue
+    from corral.review.file_ledger import FileLedger
     from corral.review.session import Session
     from corral.study.people import matches, people
 
@@ -87,8 +87,8 @@ def _review(vertices: int, seed: int, http: tuple[str, int]) -> None:
     for message in matches(records):
         machine.apply(message)
     with TemporaryDirectory(prefix="corral-demo-") as folder:
-        session = Session(machine, FileLedger(f"{folder}/verdicts.csv", Limits()))
-        serve(session, Catalogue.of(machine.engine, records), http, launch=sys.stdout.isatty())
+        session = Session(None, lambda engine: TableCatalogue.of(records))
+        serve(FileLedger(session, machine, [f"{folder}/verdicts.csv"]), http, launch=sys.stdout.isatty())
 
 
 def _told(event: "Event") -> str:

@@ -16,7 +16,7 @@ _MAIN = {
     "inspect": "topic brokers first",
     "match": "clusters entities state",
     "publish": "topic brokers",
-    "review": "state records verdicts http export limit",
+    "review": "state records verdicts topic http export limit",
     "tune": "verdicts truth whole-entities threshold resolution report",
     "worker": f"brokers input-topic app-id state {_CHOICE}",
 }

@@ -1,29 +1,28 @@
 """`corral review`."""
 
+import gc
 import logging
 import os
 import signal
 import threading
 from contextlib import ExitStack, closing, suppress
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from corral.cli.kafka_options import Address, connection_options
 from corral.cli.options import Command, option
+from corral.cli.verdict_options import OnePath
 from corral.core.errors import SettingsError
-from corral.core.settings import Limits
 from corral.ingest.options import ReadOptions
 
 if TYPE_CHECKING:
-    from corral.machine.machine import Machine
-    from corral.review.catalogue import Catalogue
-    from corral.review.ledgers import Ledger
+    from corral.review.ledger import Ledger
     from corral.review.session import Session
+    from corral.storage.store import Store
 
 log = logging.getLogger(__name__)
-
-_LIMITS = Limits(max_id_bytes=2**30)  # the state's ids have passed the limit that it was built with
 
 
 def page_address(command: Command) -> Command:
@@ -33,84 +32,117 @@ def page_address(command: Command) -> Command:
 
 @click.command()
 @option(
-    "--state", metavar="DIR|URL", required=True, help="Read the newest snapshot here. It is never written."
+    "--state",
+    metavar="DIR|URL",
+    help="Read the newest snapshot here. It is never written. A worker needs none.",
 )
 @option("--shard", type=click.IntRange(0), help="Which shard, under --graph-per partition.")
-@option("--records", metavar="FILE", help="A table with each record's id and columns, to show and search.")
+@option(
+    "--records",
+    metavar="[SOURCE=]FILE",
+    multiple=True,
+    type=OnePath(),
+    help="A table with each record's id and columns, to show and search. Repeat it for each source.",
+)
 @option("--id-column", metavar="COLUMN", help="The ids in --records.")
 @option("--source-column", metavar="COLUMN", help="Their data set in --records, or 'none'.")
-@option("--verdicts", metavar="FILE", help="Apply the verdicts here, and add new ones: .csv, .tsv or .jsonl.")
-@option("--topic", help="Send verdicts to this topic, which the worker reads, instead.")
+@option(
+    "--verdicts",
+    metavar="FILE",
+    multiple=True,
+    type=OnePath(),
+    help="Apply the verdicts here, and add new ones. If it is repeated, they are added to the last.",
+)
+@option("--topic", help="Follow a worker, and send verdicts to this topic, which it reads.")
+@option("--app-id", help="That worker's. Default: as in --state, or as --topic starts, or corral.")
+@option(
+    "--dead-letter-topic",
+    help="That worker's, which says why a verdict was rejected. Default: APP.dead-letters.",
+)
 @connection_options
 @page_address
-@option("--export", metavar="FILE", help="Write the queue as a table, and exit; - is standard output.")
+@option(
+    "--export", metavar="FILE", help="Write the queue as .xlsx, .csv or .tsv, and exit; - is standard output."
+)
 @option("--limit", type=click.IntRange(1), default=200, help="The most questions to export.")
 def review(
-    state: str,
+    state: str | None,
     shard: int | None,
-    records: str | None,
+    records: tuple[str, ...],
     id_column: str | None,
     source_column: str | None,
-    verdicts: str | None,
-    topic: str | None,
+    verdicts: tuple[str, ...],
     http: tuple[str, int],
     export: str | None,
     limit: int,
-    **kafka: str,
+    **kafka: Any,
 ) -> None:
     """Look at clusters in a browser, and answer the questions that matter most."""
     from corral.cli.heap import collect_seldom
-    from corral.ingest.verdicts import VerdictReader
     from corral.outputs import files as outputs
     from corral.review import export as exporting
-    from corral.review.catalogue import Catalogue
-    from corral.review.ledgers import FileLedger
+    from corral.review.file_ledger import LIMITS, FileLedger
+    from corral.review.record_files import read_catalogue, split_source
     from corral.review.session import Session
+    from corral.storage.store import open_store
 
-    if verdicts and topic:
+    if verdicts and kafka["topic"]:
         raise SettingsError("verdicts go to one place: give --verdicts or --topic, not both")
-    if kafka["brokers"] and not (topic or verdicts or export):
-        raise SettingsError("with --brokers, give --topic: the worker's --verdicts-topic or --input-topic")
-    inputs = {"--state": state, "--records": records}
+    live = kafka["topic"] or (
+        (kafka["brokers"] or kafka["kafka_config"]) and not verdicts and not (export and state)
+    )
+    if not (live or state):
+        raise SettingsError("give --state, or --brokers and --topic to follow a worker")
+    tables = {"--records": [split_source(given)[1] for given in records]}
     if export:
-        outputs.refuse_clashes(inputs | {"--verdicts": verdicts}, {"export": export})
+        outputs.refuse_clashes(tables | {"--state": state, "--verdicts": verdicts}, {"export": export})
+        exporting.check_target(export)
     elif verdicts:
-        outputs.refuse_clashes({"--records": records}, {"verdicts": verdicts})
+        outputs.refuse_clashes(tables, {"verdicts": verdicts[-1]})
     collect_seldom()
-    machine = _load(state, shard)
-    engine = machine.engine
+    store = None if state is None else open_store(state)
+    if store is not None and len(shards := sorted({entry.shard for entry in store.entries(shard)})) > 1:
+        raise SettingsError(
+            f"{store.location} has shards {', '.join(map(str, shards))}; choose one with --shard"
+        )
     reading = ReadOptions(id_column=id_column, source_column=source_column)
-    catalogue = Catalogue.read(engine, records, _LIMITS, reading) if records else None
+    session = Session(
+        None, partial(read_catalogue, given=records, limits=LIMITS, reading=reading) if records else None
+    )
     with ExitStack() as stack:
-        ledger = _topic_ledger(stack, topic, engine.shard, **kafka) if topic else None
+        if live or store is None:
+            ledger = _follow_worker(stack, session, store, shard, not export, **kafka)
+        else:
+            ledger = FileLedger(session, store, verdicts, shard, serving=not export)
         if not export:
-            ledger = FileLedger(verdicts, _LIMITS) if verdicts else ledger
-            session = Session(machine, ledger, ledger.recall() if ledger else ())
-            serve(session, catalogue or Catalogue.of(engine, {}), http)
+            serve(ledger, http)
             return
-        given = VerdictReader(verdicts, _LIMITS) if verdicts else ledger.recall() if ledger else ()
-        delimiter = "\t" if export.lower().endswith(".tsv") else ","
-        with outputs.open_output(export) as file:
-            count = exporting.export(file, Session(machine, None, given), catalogue, limit, delimiter)
+        with closing(ledger), outputs.open_output(export) as file:
+            count = exporting.export(file, session, limit, export)
     log.info(
         "wrote %s questions; put same or different in the column verdict, and use it as --verdicts", count
     )
 
 
-def serve(session: "Session", catalogue: "Catalogue", http: tuple[str, int], launch: bool = False) -> None:
-    """Until Ctrl-C or SIGTERM. `launch` opens a browser."""
+def serve(ledger: "Ledger", http: tuple[str, int], launch: bool = False) -> None:
+    """Serve the page until Ctrl-C or SIGTERM. `launch` opens a browser."""
     from corral.review.app import BODY_BYTES, application
-    from corral.review.views import Views
     from corral.serve.access import serving
     from corral.serve.lookup_client import checked_token
 
     token, (host, port) = checked_token(os.environ.get("CORRAL_LOOKUP_TOKEN")), http
-    app = application(token, session, Views(session, catalogue))
+    app = application(token, ledger)
+    gc.freeze()  # a full collection would otherwise hold up a view now and then
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), serving(app, "--http", host, port, token, BODY_BYTES) as port:
+    ledger.start()
+    with (
+        suppress(KeyboardInterrupt),
+        closing(ledger),
+        serving(app, "--http", host, port, token, BODY_BYTES) as port,
+    ):
         url = f"http://{f'[{host}]' if ':' in host else host or 'localhost'}:{port}/"
         kept = (
-            f"Verdicts go to {session.ledger.name}" if session.ledger else "For verdicts, add --verdicts FILE"
+            f"Verdicts go to {ledger.name}" if ledger.name else "For verdicts, add --verdicts FILE or --topic"
         )
         log.info("the page is at %s (Ctrl-C stops it). %s", url, kept)
         if launch:  # on a thread, since a browser in the terminal would hold it up
@@ -118,26 +150,39 @@ def serve(session: "Session", catalogue: "Catalogue", http: tuple[str, int], lau
         threading.Event().wait()
 
 
-def _load(location: str, shard: int | None) -> "Machine":
-    from corral.storage import saved
-    from corral.storage.store import open_store
-
-    store = open_store(location)
-    if len(shards := sorted({entry.shard for entry in store.entries(shard)})) > 1:
-        raise SettingsError(
-            f"{store.location} has shards {', '.join(map(str, shards))}; choose one with --shard"
-        )
-    return next(saved.newest(store, shard))[1].restore()
-
-
-def _topic_ledger(
-    stack: ExitStack, topic: str, shard: int, brokers: str | None, client: str, kafka_config: str | None
+def _follow_worker(
+    stack: ExitStack,
+    session: "Session",
+    store: "Store | None",
+    shard: int | None,
+    serving: bool,
+    topic: str | None,
+    app_id: str | None,
+    dead_letter_topic: str | None,
+    brokers: str | None,
+    client: str,
+    kafka_config: str | None,
 ) -> "Ledger":
-    from corral.review.ledgers import TopicLedger
+    from corral.review.topic_ledger import TopicLedger
+    from corral.review.topics import Topics
+    from corral.storage import saved
     from corral.stream import clients
     from corral.stream.clients import properties
     from corral.stream.config import check_name
 
-    check_name("--topic", topic)
+    for flag, name in ("--topic", topic), ("--app-id", app_id), ("--dead-letter-topic", dead_letter_topic):
+        if name is not None:
+            check_name(flag, name)
     broker = stack.enter_context(closing(clients.connect(client, properties.load(kafka_config, brokers))))
-    return TopicLedger(broker, topic, shard)
+    if store is not None and store.entries(shard):
+        key, found = next(saved.newest(store, shard))
+        app_id, shard = app_id or (found.header["origin"] or {}).get("app_id"), key.shard
+        del found
+    if app_id is None:
+        stem = (topic or "").rpartition(".")[0]
+        app_id = stem if stem and broker.topics([f"{stem}.journal"]) else "corral"
+    journal = broker.topics([f"{app_id}.journal"]).get(f"{app_id}.journal")
+    if shard is None and journal is not None and journal.partitions > 1:
+        raise SettingsError(f"{app_id} has {journal.partitions} shards; choose one with --shard")
+    topics = Topics(broker, app_id, shard or 0, topic, dead_letter_topic or f"{app_id}.dead-letters")
+    return TopicLedger(session, topics, store, serving)

@@ -97,12 +97,10 @@ def export(
         from corral.outputs.verdict_files import write_verdicts
 
         said = (
-            row
-            for _, found in saved.newest(store, shard)
-            for row in found.restore().engine.rules.verdicts.graph.pairs()
+            row for _, found in saved.newest(store, shard) for row in found.restore().engine.rules.verdicts
         )
         with outputs.open_output(verdicts) as file:
-            write_verdicts(file, said)
+            write_verdicts(file, said, verdicts)
     if clusters is not None or verdicts is None:
         write_clusters = cluster_writer(clusters or "-", clusters_format, raw_ids)
         rows = (

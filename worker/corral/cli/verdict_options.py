@@ -5,16 +5,16 @@ import click
 from corral.cli.options import option
 
 
-class _OnePath(click.types.StringParamType):
+class OnePath(click.types.StringParamType):
     def split_envvar_value(self, rv: str) -> list[str]:
-        """CORRAL_VERDICTS names one file, and its name may hold spaces."""
+        """A variable such as CORRAL_VERDICTS names one file, and its name may hold spaces."""
         return [rv]
 
 
 verdicts_option = option(
     "--verdicts",
-    type=_OnePath(),
+    type=OnePath(),
     metavar="FILE",
     multiple=True,
-    help="People's decisions on pairs. Repeat the flag for several files; the last row on a pair counts.",
+    help="People's decisions. Repeat the flag for several files; the last row on a pair counts.",
 )

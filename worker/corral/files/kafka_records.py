@@ -9,6 +9,7 @@ import msgspec
 from corral.core.errors import CorralError, MessageError, excerpt
 from corral.core.messages import AnyMessage, Message, Verdict, to_id
 from corral.ingest.sources import Source
+from corral.outputs.verdict_files import verdict_json, verdict_key
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +43,8 @@ class Records:
         if self._key:
             return os.fsencode(self._key)
         if not self._key_field:
+            if isinstance(message, Verdict):  # a compacted topic needs a key
+                return verdict_key(message)
             return message.id.encode() if isinstance(message, Message) else None
         source = self._source
         fields = source.decoder.open(source.raw or _encoded(message))[0].fields
@@ -56,6 +59,6 @@ class Records:
 def _encoded(message: AnyMessage) -> bytes:
     """Write a vertex or a verdict that came from a table, and so has no bytes of its own."""
     if isinstance(message, Verdict):
-        return msgspec.json.encode({"verdict": message.verdict, "left": message.left, "right": message.right})
+        return verdict_json(message)
     assert isinstance(message, Message)
     return msgspec.json.encode({"id": message.id, "neighbors": message.neighbors})

@@ -2,17 +2,18 @@
 
 import dataclasses
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache, partial
 from typing import Any
 
 from corral.core.errors import CorralError, MessageError, excerpt, setting
-from corral.core.messages import Verdict, to_id
+from corral.core.messages import Verdict, to_verdict
 from corral.core.settings import Limits
 from corral.core.spelling import TWO_TABLES, source_of, with_source
+from corral.core.verdict_book import sides_key
 from corral.ingest.files.detect import detect
 from corral.ingest.files.framers import FRAMERS
-from corral.ingest.files.ids import as_integers, id_reader, warn_of_formatting
+from corral.ingest.files.ids import as_integers, id_reader, source_prefix, warn_of_formatting
 from corral.ingest.files.pair_header import find_header, names_pair_columns
 from corral.ingest.files.parts import find_parts, open_streams
 from corral.ingest.files.source import Framer
@@ -21,14 +22,16 @@ from corral.ingest.files.table_spelling import choose_table_columns
 from corral.ingest.files.tables import open_table
 from corral.ingest.formulas import unguarded
 from corral.ingest.options import ReadOptions
+from corral.ingest.verdict_cells import ExtraColumns, listed_ids
 from corral.ingest.wire import pair_names
-from corral.ingest.wire.cells import MISSING_VALUES, cell_text, clean, filled_cells, squash
+from corral.ingest.wire.cells import MISSING_VALUES, Cells, cell_text, clean, filled_cells, squash
 from corral.ingest.wire.decoder import Decoder
 from corral.ingest.wire.envelopes.opened import Opened
 from corral.ingest.wire.pair_columns import PairColumns, choose_columns
 from corral.ingest.wire.pair_flags import NO_COLUMN
 from corral.ingest.wire.scores import is_probability, marks_deleted, names_deletion, to_said
 from corral.ingest.wire.speller import Speller
+from corral.machine.verdict_history import latest
 
 log = logging.getLogger(__name__)
 
@@ -69,6 +72,7 @@ class VerdictReader:
         self._usual = ReadOptions(encoding=self._reading.encoding, score_column=NO_COLUMN)
         self.withdraws = True  # otherwise, rows that are marked as deleted are left out
         self.skipped = 0  # rows with no verdict yet, or an unsure one
+        self.undecided = 0  # those of them that say so
 
     def __iter__(self) -> Iterator[tuple[str, Verdict]]:
         for stream in open_streams(self._parts):
@@ -99,9 +103,9 @@ class VerdictReader:
     def _in_force(self, rows: Iterable[_Row]) -> Iterator[tuple[str, Verdict]]:
         """A row that is marked as deleted withdraws its verdict, unless another row gives the pair one."""
         rows = list(rows)
-        judged = {frozenset((one.left, one.right)) for _, one, deleted in rows if not deleted}
+        judged = {sides_key(one) for _, one, deleted in rows if not deleted}
         for place, verdict, deleted in rows:
-            if not deleted or (self.withdraws and frozenset((verdict.left, verdict.right)) not in judged):
+            if not deleted or (self.withdraws and sides_key(verdict) not in judged):
                 yield place, verdict
 
     def _rows(self, table: Table) -> Iterator[_Row]:
@@ -110,16 +114,14 @@ class VerdictReader:
         header = find_header(table, dataclasses.replace(self._reading, header_line=None))
         said_in, header.may_hold_lists = _verdict_column(header), True
         columns = self._id_columns(header, said_in)
-        sources = columns.sources or (None, None)
-        readers = [
-            id_reader(header, column, source, flag, dataclasses.replace(self._limits, max_id_bytes=1 << 30))
-            for column, source, flag in zip(
-                (columns.left, columns.right), sources, ("left_column", "right_column"), strict=True
-            )
-        ]
-        deletions = [at for at, name in enumerate(header.names) if names_deletion(name)]
-        lines, ids, saids, said_of = [], [], [], lru_cache(64)(to_said)
-        for line, cells, _ in table.rows(header.line, [*columns.used, *deletions]):
+        extra, deletions = (
+            ExtraColumns(header),
+            [at for at, name in enumerate(header.names) if names_deletion(name)],
+        )
+        ids: list[str] = []  # those of the cells with one id, which may have been written as floats
+        rows, lines, said_of = [], list[int](), lru_cache(64)(to_said)
+        read_sides = [_side_reader(header, columns, extra, side, ids) for side in (0, 1)]
+        for line, cells, _ in table.rows(header.line, [*columns.used, *deletions, *extra.used]):
             if not filled_cells(cells) or header.is_repeated_in(cells):
                 continue
             cells = [*cells, *[""] * (header.width - len(cells))]
@@ -128,29 +130,39 @@ class VerdictReader:
                 if (said := said_of(cells[said_in])) is None:
                     self._skip(header.label(said_in), cells[said_in])
                     continue
-                ids += [read(cells) if table.has_header else unguarded(read(cells)) for read in readers]
+                deleted, details = any(marks_deleted(cells[at]) for at in deletions), extra.details(cells)
+                by_id = (
+                    said == "none"
+                    and details.get("verdict_id")
+                    and not clean(cells[columns.left] + cells[columns.right])
+                )
+                sides = [None if by_id else read(cells) for read in read_sides]
             except MessageError as error:
                 raise table.error(line, error) from None
-            lines.append(line)
-            saids.append(None if any(marks_deleted(cells[at]) for at in deletions) else said)
+            lines += [line] * (len(ids) - len(lines))
+            rows.append((line, sides, "none" if deleted else said, details, deleted))
 
         def place(at: int) -> str:
-            return f"{table.name} {table.unit} {lines[at // 2]}"
+            return f"{table.name} {table.unit} {lines[at]}"
+
+        def by_side() -> list[list[str]]:
+            return [[ids[at] for row in rows if isinstance(at := row[1][side], int)] for side in (0, 1)]
 
         warn_of_formatting(ids, bool(columns.sources), place, range(len(ids)))
-        renamed = as_integers(ids, lambda: [ids[::2], ids[1::2]], bool(columns.sources), place)
+        renamed = as_integers(ids, by_side, bool(columns.sources), place)
         two_tables = (self._reading.two_tables or columns.two_tables) and not columns.sources
-        for row, said in enumerate(saids):
-            left, right = (renamed.get(at, ids[at]) for at in (2 * row, 2 * row + 1))
-            if two_tables and source_of(left) not in TWO_TABLES:
-                left, right = map(with_source, TWO_TABLES, (left, right))
-            try:
-                verdict = Verdict(
-                    to_id(left, "left", self._limits), to_id(right, "right", self._limits), said or "none"
+        for line, sides, kind, details, deleted in rows:
+            left, right = ([renamed.get(at, ids[at])] if isinstance(at, int) else at for at in sides)
+            if two_tables and left and right and source_of(left[0]) not in TWO_TABLES:
+                left, right = (
+                    [with_source(source, name) for name in side]
+                    for source, side in zip(TWO_TABLES, (left, right), strict=True)
                 )
+            try:
+                verdict = to_verdict(left, right, kind, self._limits, **details)
             except MessageError as error:
-                raise table.error(lines[row], error) from None
-            yield place(2 * row), verdict, said is None
+                raise table.error(line, error) from None
+            yield f"{table.name} {table.unit} {line}", verdict, deleted
 
     def _id_columns(self, header: Header, said_in: int) -> PairColumns:
         """Choose the columns of the ids. The verdict's column takes the place of the score's."""
@@ -175,6 +187,7 @@ class VerdictReader:
                 "or leave the cell empty"
             )
         self.skipped += 1
+        self.undecided += bool(clean(cell))
 
     def _objects(self, framer: Framer, frames: Iterable[bytes | MessageError]) -> Iterator[_Row]:
         self._speller.read_first_table()
@@ -199,6 +212,30 @@ class VerdictReader:
             return None
         verdict = decoder.pairs.verdict(fields | {"verdict": fields[name]}, deleted)
         return verdict, not opened.op and verdict.verdict != said
+
+
+def _side_reader(
+    header: Header, columns: PairColumns, extra: ExtraColumns, side: int, ids: list[str]
+) -> Callable[[Cells], list[str] | int]:
+    """Return a function that reads a row's side.
+
+    It adds a single id to `ids`, and returns its place there.
+    """
+    column, source = (columns.left, columns.right)[side], (columns.sources or (None, None))[side]
+    read_id = id_reader(
+        header, column, source, ("left_column", "right_column")[side], Limits(max_id_bytes=1 << 30)
+    )
+
+    def read(cells: Cells) -> list[str] | int:
+        if group := extra.group(cells, side):
+            return group
+        if (listed := listed_ids(cells[column])) is not None:
+            prefix = "" if source is None else source_prefix(cells[source], header.label(source))
+            return [prefix + name for name in listed]
+        ids.append(read_id(cells) if header.table.has_header else unguarded(read_id(cells)))
+        return len(ids) - 1
+
+    return read
 
 
 def _names_verdict(name: object, fields: dict[object, object]) -> bool:
@@ -255,5 +292,5 @@ def holds_verdicts(table: Table, reading: ReadOptions) -> bool:
 
 
 def last_verdicts(rows: Iterable[tuple[str, Verdict]]) -> list[Verdict]:
-    """Return the last verdict on each pair."""
-    return list({frozenset((one.left, one.right)): one for _, one in rows}.values())
+    """Return the rows that count: the last on each two sides, and the last with each `verdict_id`."""
+    return [verdict for _, verdict in latest(rows)]

@@ -7,6 +7,7 @@ import msgspec
 from corral.core.errors import MessageError
 from corral.core.messages import Verdict
 from corral.ingest.files.source import Place
+from corral.outputs.verdict_files import verdict_json
 
 
 def dead_letter_line(place: Place, error: MessageError) -> bytes:
@@ -22,7 +23,5 @@ def dead_letter_line(place: Place, error: MessageError) -> bytes:
 
 
 def rejected_verdict_line(place: str, verdict: Verdict, error: MessageError) -> bytes:
-    value = msgspec.json.encode(
-        {name: text for name, text in msgspec.structs.asdict(verdict).items() if text}
-    ).decode()
+    value = verdict_json(verdict).decode()
     return msgspec.json.encode({"reason": str(error), "file": place, "value": value}) + b"\n"

@@ -1,10 +1,10 @@
 """The page and the answers that it asks for, as a WSGI application."""
 
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from importlib import resources
-from typing import Any, TypeVar
+from secrets import token_hex
+from typing import Annotated, Literal, TypeVar
 from urllib.parse import urlsplit
 
 import falcon
@@ -12,9 +12,10 @@ import msgspec
 from falcon import HTTPError, Request, Response
 
 from corral.core.errors import CorralError, MessageError
-from corral.core.messages import Verdict, VerdictKind
-from corral.review.session import Contradiction, Session, Unknown
-from corral.review.views import Views
+from corral.review.desk import Conflict, Desk, Outdated
+from corral.review.ledger import Claim, Ledger
+from corral.review.session import Unknown
+from corral.review.views import Json, Views, describe
 from corral.serve.access import AuthMiddleware, number
 
 BODY_BYTES = 1 << 20
@@ -23,22 +24,44 @@ _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; "
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
 )
+_VIEWS = "status", "overview", "search", "cluster", "pair", "queue", "verdicts"
+_ACTIONS = "preview", "verdict", "withdraw", "undo", "skip", "leave"
+_STATUSES = (Conflict, 409), (Outdated, 409), (Unknown, 404), (MessageError, 400)
 Body = TypeVar("Body")
 
 
-class _Ends(msgspec.Struct):
-    left: str
-    right: str
+class _Act(msgspec.Struct, kw_only=True):
+    by: Annotated[str, msgspec.Meta(max_length=200)] = ""
+    overrule: list[str] = []  # the keys of other people's verdicts that the person has agreed to end
 
 
-class _Judged(_Ends):
-    verdict: VerdictKind
+class _Judged(_Act):
+    """It answers an `offer`, or else names its own sides."""
+
+    verdict: Literal["same", "different"]
+    offer: str = ""
+    left: str | list[str] = []
+    right: str | list[str] = []
+    note: str = ""
 
 
-def application(token: str | None, session: Session, views: Views) -> falcon.App[Request, Response]:
+class _Proposed(_Act):
+    action: Literal["merge", "split"]
+    ids: Annotated[list[str], msgspec.Meta(min_length=1)]
+
+
+class _Named(_Act):
+    id: Annotated[str, msgspec.Meta(pattern="^[0-9a-f]{8,32}$")] = ""  # the same id again is the same action
+    offer: str = ""
+    record: str = ""
+    key: str = ""
+    tab: str = ""
+
+
+def application(token: str | None, ledger: Ledger) -> falcon.App[Request, Response]:
     app = falcon.App(middleware=[_PageDoor(token)])
-    answers = _Answers(session, views)
-    for name in ("overview", "search", "cluster", "queue", "verdict", "join", "skip", "undo"):
+    answers = _Answers(ledger)
+    for name in (*_VIEWS, *_ACTIONS):
         app.add_route(f"/api/{name}", answers, suffix=name)
     for file in (resources.files(__package__) / "page").iterdir():
         if kind := _TYPES.get(file.name.rpartition(".")[2]):
@@ -84,64 +107,100 @@ class _File:
 
 
 class _Answers:
-    def __init__(self, session: Session, views: Views) -> None:
-        self._session, self._views, self._lock = session, views, threading.Lock()
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger, self._desk = ledger, Desk(ledger)
+        self._views = Views(self._desk)
+
+    def on_get_status(self, request: Request, response: Response) -> None:
+        self._view(request, response, dict)
 
     def on_get_overview(self, request: Request, response: Response) -> None:
-        with self._answering(response) as answer:
-            answer |= self._views.overview()
+        self._view(request, response, self._views.overview)
 
     def on_get_search(self, request: Request, response: Response) -> None:
-        with self._answering(response) as answer:
-            answer |= self._views.search(request.get_param("q") or "")
+        self._view(request, response, self._views.search, *_texts(request, "q"))
 
     def on_get_cluster(self, request: Request, response: Response) -> None:
-        with self._answering(response) as answer:
-            answer |= self._views.cluster(
-                request.get_param("id") or "", number(request, "page", 0, 2**31) or 0
-            )
+        self._view(request, response, self._views.cluster, *_texts(request, "id"), _page(request))
+
+    def on_get_pair(self, request: Request, response: Response) -> None:
+        self._view(request, response, self._views.pair, *_texts(request, "left", "right"))
 
     def on_get_queue(self, request: Request, response: Response) -> None:
-        with self._answering(response) as answer:
-            answer |= self._views.queue()
+        self._view(request, response, self._views.queue, *_texts(request, "by", "tab", "shown"))
+
+    def on_get_verdicts(self, request: Request, response: Response) -> None:
+        self._view(request, response, self._views.verdicts, *_texts(request, "q"), _page(request))
+
+    def on_post_preview(self, request: Request, response: Response) -> None:
+        body, desk = _body(request, _Proposed), self._desk
+        with self._answering(response, body.by, acts=True) as answer:
+            merges = body.action == "merge"
+            offer = desk.offer_merge(body.ids[0], body.ids[-1]) if merges else desk.offer_split(body.ids)
+            overruled = desk.plan(offer.id, "same" if merges else "different", body.by).overruled
+            answer |= self._views.offer(offer) | {"overruled": [*map(describe, overruled)]}
 
     def on_post_verdict(self, request: Request, response: Response) -> None:
-        body = _body(request, _Judged)
-        with self._answering(response) as answer:
-            answer["moved"] = self._session.judge(Verdict(body.left, body.right, body.verdict))
+        body, desk = _body(request, _Judged), self._desk
+        with self._answering(response, body.by, acts=True) as answer:
+            sides = ([side] if isinstance(side, str) else side for side in (body.left, body.right))
+            offer = body.offer or desk.offer_of(*sides).id
+            answer["action"] = self._views.action(
+                desk.judge(offer, body.verdict, body.by, body.note, body.overrule)
+            )
 
-    def on_post_join(self, request: Request, response: Response) -> None:
-        body = _body(request, _Ends)
-        with self._answering(response) as answer:
-            answer["moved"] = self._session.join(body.left, body.right)
-
-    def on_post_skip(self, request: Request, response: Response) -> None:
-        body = _body(request, _Ends)
-        with self._answering(response):
-            self._session.skip(body.left, body.right)
+    def on_post_withdraw(self, request: Request, response: Response) -> None:
+        body = _body(request, _Named)
+        with self._answering(response, body.by, acts=True) as answer:
+            action = self._desk.withdraw(
+                body.id or token_hex(8), body.record, body.key, body.by, body.overrule
+            )
+            answer["action"] = self._views.action(action)
 
     def on_post_undo(self, request: Request, response: Response) -> None:
-        with self._answering(response) as answer:
-            step = self._session.undo()
-            answer |= msgspec.structs.asdict(step.verdicts[0]) | {"count": len(step.former)}
+        body = _body(request, _Named)
+        with self._answering(response, body.by, acts=True) as answer:
+            action = self._desk.undo(body.id or token_hex(8), body.by)
+            answer["action"] = action and self._views.action(action)
+
+    def on_post_skip(self, request: Request, response: Response) -> None:
+        body = _body(request, _Named)
+        with self._answering(response, body.by):
+            self._desk.skip(body.offer, body.by)
+
+    def on_post_leave(self, request: Request, response: Response) -> None:
+        body = _body(request, _Named)
+        with self._answering(response, body.by):
+            self._ledger.claim(Claim.of(body.tab, ()))
+
+    def _view(
+        self, request: Request, response: Response, view: Callable[..., Json], *arguments: object
+    ) -> None:
+        with self._answering(response, request.get_param("by") or "") as answer:
+            answer |= view(*arguments)
 
     @contextmanager
-    def _answering(self, response: Response) -> Iterator[dict[str, Any]]:
-        """One at a time, since the engine is not for threads."""
-        answer: dict[str, Any] = {}
-        with self._lock:
+    def _answering(self, response: Response, by: str, acts: bool = False) -> Iterator[Json]:
+        """Requests take turns, since the engine is not for threads."""
+        answer: Json = {}
+        with self._ledger.session.lock:
             try:
-                yield answer
-            except Contradiction as error:
-                response.status = falcon.HTTP_CONFLICT
-                answer = {"error": str(error), "chain": error.chain}
-            except Unknown as error:
-                raise falcon.HTTPNotFound(description=str(error)) from None
-            except MessageError as error:
-                raise falcon.HTTPBadRequest(description=str(error)) from None
+                with self._ledger.up_to_date() if acts else nullcontext():
+                    yield answer
             except CorralError as error:
-                raise falcon.HTTPServiceUnavailable(description=str(error)) from None
-            response.data = msgspec.json.encode(answer | {"status": self._views.status()})
+                response.status = next((code for kind, code in _STATUSES if isinstance(error, kind)), 503)
+                answer = {"error": str(error)}
+                if isinstance(error, Conflict):
+                    answer["conflicts"] = [*map(describe, error.verdicts)]
+            response.data = msgspec.json.encode(answer | {"status": self._views.status(by)})
+
+
+def _texts(request: Request, *names: str) -> list[str]:
+    return [request.get_param(name) or "" for name in names]
+
+
+def _page(request: Request) -> int:
+    return number(request, "page", 0, 2**31) or 0
 
 
 def _body(request: Request, kind: type[Body]) -> Body:

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corral.core.engine import Engine
+from corral.core.recount import PairArrays
 
 Integers = NDArray[np.int64]
 
@@ -35,13 +36,20 @@ class Patch:
         places[self.members] = np.arange(self.size)
         return np.take(places, slots)
 
-    def by_centrality(self) -> list[int]:
-        return list(self.members[np.argsort(-self.held, kind="stable")].tolist())
-
     @property
     def centre(self) -> int:
         """The slot of the member that the others hold most firmly."""
         return int(self.members[np.argmax(self.held)])
+
+
+def pairs_of(engine: Engine, slots: NDArray[np.integer]) -> PairArrays:
+    """Return every pair of these vertices, with that vertex on the left."""
+    rows = engine.graph.rows
+    pool, degrees = rows.pool.view(), rows.degrees.view()[slots].astype(np.int64)
+    places = np.repeat(rows.starts.view()[slots] + 3 * (degrees - np.cumsum(degrees)), degrees)
+    places += np.arange(0, 3 * len(places), 3)
+    left = np.repeat(slots, degrees).astype(np.int32)
+    return PairArrays(left, pool[places], pool[places + 1].astype(np.int64), pool[places + 2])
 
 
 def score_of(engine: Engine, one: int, other: int) -> float:

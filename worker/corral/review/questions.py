@@ -4,13 +4,10 @@ A decision is about two *sides*: two clusters that were kept apart, or two parts
 the other way if the mean pull between the sides crossed the repulsion, so its doubt is 1 there and falls with
 the distance. Its worth is that doubt times the pairs of records that a change would put right.
 
-The question is about the most central member of each side. An answer about a stray one moves only that one.
-Where the scores speak strongly against a merge, a `same` still moves only that one. Those that it leaves
-behind are then a question each, since only a verdict of its own will move them.
+A person compares the most central member of each side, and the answer is a verdict on the two whole sides.
 """
 
 from collections.abc import Iterator
-from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,8 +31,8 @@ class Question(NamedTuple):
     right: int
     together: bool
     sizes: tuple[int, int]  # of the sides
-    weight: float  # the mean over all pairs between the sides; the decision turns at 0
-    left_behind: bool = False  # a `same` verdict has moved a record from one side to the other
+    support: float  # the pull between the sides, as a share of what keeps them together
+    parts: tuple[Integers, Integers] | None = None  # the slots of the sides, unless those are whole clusters
     teaches: bool = False  # the answer is for the model to learn from
 
     @property
@@ -46,11 +43,26 @@ class Question(NamedTuple):
     def why(self) -> str:
         larger, smaller = (f"{size:,} record{'s' * (size != 1)}" for size in self.sizes)
         if self.teaches:
-            return f"teaches the model: it is unsure of this pair, which weighs {self.weight:+.3f}"
-        if self.left_behind:
-            return f"left behind: {smaller} and {larger} stayed apart when a verdict moved one across"
-        told = "nearly split: into" if self.together else "nearly merged:"
-        return f"{told} {larger} and {smaller}, at a mean weight of {self.weight:+.3f}"
+            return "teaches the model: it is unsure of this pair"
+        if self.together:
+            return f"nearly split: {larger} and {smaller} have {self.support:.1f} times the evidence needed"
+        return f"nearly merged: {larger} and {smaller} have {self.support:.0%} of the evidence needed"
+
+
+def sides_of(engine: Engine, question: Question) -> tuple[list[str], list[str]]:
+    """Return the ids that an answer binds. Each side starts with the record that stands for it."""
+    ends, clustering = (question.left, question.right), engine.clustering
+    if question.teaches:
+        parts: list[list[int]] = [[], []]
+    elif question.parts is None:
+        parts = [sorted(clustering.members(clustering.labels[end])) for end in ends]
+    else:
+        parts = [part.tolist() for part in question.parts]
+    left, right = (
+        [*map(engine.graph.ids.name, dict.fromkeys([end, *part]))]
+        for end, part in zip(ends, parts, strict=True)
+    )
+    return left, right
 
 
 def worth_apart(pull: Numbers, pairs: Numbers, repulsion: int) -> Numbers:
@@ -71,7 +83,7 @@ def most_worth_within(pull: Numbers, pairs: Numbers, repulsion: int) -> Numbers:
 
 
 def near_splits(engine: Engine, patch: Patch) -> Iterator[Question]:
-    """One for each part that a stricter resolution would cut off, or else for the loosest member."""
+    """Yield a question for each part that a stricter resolution cuts off, or else the loosest member."""
     near, far = patch.near[patch.inside], patch.places(patch.far[patch.inside])
     pulls, repulsion = patch.pulls[patch.inside], engine.graph.objective.repulsion
     parts = _parts(engine.settings, patch.size, near, far, patch.billionths[patch.inside] / 1e9)
@@ -86,39 +98,22 @@ def near_splits(engine: Engine, patch: Patch) -> Iterator[Question]:
     across = np.bincount(near_parts, pulls * (far_parts == main), len(sizes))
     pairs = sizes * float(sizes[main])
     worths = worth_together(across, pairs, repulsion)
-    settled = _settled(engine, patch, parts, main)
+    settled, slots = _settled(engine, patch, parts, main), np.split(patch.members[by_part], np.cumsum(sizes))
     for part in np.argsort(-worths, kind="stable").tolist():
         if part not in settled and worths[part] > 0:
-            sides = int(sizes[main]), int(sizes[part])
-            weight = float(across[part] / pairs[part] - repulsion) / UNIT
-            yield Question(float(worths[part]), centres[main], centres[part], True, sides, weight)
-
-
-def left_behind(engine: Engine, question: Question) -> list[Question]:
-    """Of sides that are apart: one for each member of the smaller, if a verdict has drawn a record across."""
-    clustering, tied = engine.clustering, engine.rules.in_force.same
-    if question.together or not tied or question.sizes[1] == 1:
-        return []
-    ends = clustering.labels[question.left], clustering.labels[question.right]
-    if not any(member in tied for cluster in ends for member in clustering.members(cluster)):
-        return []
-    larger, smaller = (Patch(engine, cluster) for cluster in ends)
-    if not (_lost_one(engine, larger, smaller) or _lost_one(engine, smaller, larger)):
-        return []
-    # Each has a partner of its own: were all tied to one, it would be cheapest to move that one.
-    partners = [member for member in larger.by_centrality() if member not in tied] or [question.left]
-    return [
-        question._replace(left=partner, right=member, left_behind=True)
-        for partner, member in zip(cycle(partners), smaller.by_centrality())
-    ]
-
-
-def _lost_one(engine: Engine, home: Patch, away: Patch) -> bool:
-    """Whether only its verdicts keep some member of `away` from `home`."""
-    repulsion = engine.graph.objective.repulsion
-    pulls = np.bincount(away.near, away.pulls * (away.far_clusters == home.cluster), away.size)
-    drawn = pulls - repulsion * home.size > np.maximum(away.held - repulsion * (away.size - 1), 0)
-    return any(map(engine.rules.bonded, away.members[drawn].tolist()))
+            sides, support = (
+                (int(sizes[main]), int(sizes[part])),
+                float(across[part] / pairs[part] / repulsion),
+            )
+            yield Question(
+                float(worths[part]),
+                centres[main],
+                centres[part],
+                True,
+                sides,
+                support,
+                (slots[main], slots[part]),
+            )
 
 
 def _parts(settings: Settings, size: int, near: Integers, far: Integers, scores: Numbers) -> Integers:
@@ -136,9 +131,9 @@ def _parts(settings: Settings, size: int, near: Integers, far: Integers, scores:
 
 
 def _settled(engine: Engine, patch: Patch, parts: Integers, main: int) -> set[int]:
-    """The parts that `same` verdicts already tie to the main one."""
-    in_force, groups = engine.rules.in_force, dict[int, set[int]]()
+    """Return the parts that `same` verdicts already tie to the main one."""
+    in_force, groups = engine.rules.in_force, dict[object, set[int]]()
     for member, part in zip(patch.members.tolist(), parts.tolist(), strict=True):
-        if member in in_force.same:
-            groups.setdefault(id(in_force.group(member)), set()).add(part)
+        if member in in_force.grouped:
+            groups.setdefault(in_force.group_key(member), set()).add(part)
     return {main}.union(*(group for group in groups.values() if main in group))

@@ -1,157 +1,154 @@
-"""The questions in order of worth, kept up as verdicts change the clusters.
+"""The questions in order of worth, kept up as messages and verdicts change the clusters.
 
-The heap holds the head of each of many sorted runs. At the start, array operations rank all neighbouring
-clusters, and bound what a cut of each cluster can be worth; a cluster is looked into only when its bound
-comes to the top. A verdict outdates what was known of the clusters that it touched, and adds runs for those.
+Array operations rank all neighbouring clusters, and bound what a cut of each cluster can be worth. These are
+the *leads*. A cluster is looked into only when its bound comes to the top. A change outdates the leads on the
+clusters that it touched, and adds new ones.
 """
 
 import heapq
 import math
-from collections.abc import Collection, Iterator
-from itertools import count
-from typing import NamedTuple
+from collections.abc import Container, Iterator
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from corral.core.engine import Engine
-from corral.core.objective import UNIT
-from corral.core.recount import PairArrays
-from corral.review.patch import Patch
-from corral.review.questions import Question, left_behind, most_worth_within, near_splits, worth_apart
+from corral.core.recount import PairArrays, pair_arrays
+from corral.review.patch import Integers, Patch, pairs_of
+from corral.review.questions import Question, most_worth_within, near_splits, worth_apart
 from corral.review.teaching import Teacher
 
 _STEPS_PER_CLUSTER, _STEPS_PER_MEMBER = 3000, 30  # beside one for each pair
+_LEAD = np.dtype([("worth", "f8"), ("one", "i4"), ("other", "i4"), ("pull", "f8"), ("change", "i8")])
+_MOST_RECENT, _MOST_KEPT = 10_000, 100_000
+Leads = NDArray[Any]
 
 
-class _Neighbours(NamedTuple):
-    worth: float
-    one: int
-    other: int
-    pull: float
+class _Ranking:
+    """Leads by worth. New ones are kept apart from the many old ones, so that adding them is cheap."""
 
+    def __init__(self, leads: Leads) -> None:
+        self._old, self._recent = _by_worth(leads), leads[:0]
 
-class _Unopened(NamedTuple):
-    worth: float  # at most
-    cluster: int
+    def add(self, leads: Leads, changed: Integers) -> None:
+        self._recent = _by_worth(np.concatenate([self._recent[_are_current(self._recent, changed)], leads]))
+        if len(self._recent) > _MOST_RECENT:
+            old = self._old[_are_current(self._old, changed)][:_MOST_KEPT]
+            self._old, self._recent = _by_worth(np.concatenate([old, self._recent])), leads[:0]
 
-
-_Lead = Question | _Neighbours | _Unopened
-_Entry = tuple[float, int, int, _Lead, Iterator[_Lead]]  # rank, tie-break, as of which change, head, rest
+    def current(self, changed: Integers) -> Iterator[Any]:
+        """Yield the leads that still hold, best first. Setting one's `change` to -1 drops it."""
+        runs = (_walk(leads, changed) for leads in (self._old, self._recent))
+        return heapq.merge(*runs, key=itemgetter("worth"), reverse=True)
 
 
 class Queue:
-    def __init__(self, engine: Engine, pairs: PairArrays, teaches: bool = False) -> None:
+    def __init__(self, engine: Engine, teaches: bool = False) -> None:
         """With `teaches`, the questions that teach a model most are mixed in."""
+        pairs = pair_arrays(engine.graph)
         self._engine, self._teacher = engine, Teacher(engine, pairs) if teaches else None
-        self._heap: list[_Entry] = []
-        self._unopened: list[_Entry] = []
-        self._ties, self._changes = count(), 0
-        self._changed: dict[int, int] = {}  # by cluster, the latest change that touched it
+        self._changes = 0
+        self._changed = np.zeros(len(engine.clustering.sizes), np.int64)  # by cluster, its latest change
+        self._splits: dict[int, list[Question]] = {}  # of the clusters that have been looked into
         self._centres: dict[int, int] = {}
-        self.skipped: set[frozenset[int]] = set()
+        self._neighbours, self._unopened = map(_Ranking, self._leads(pairs, np.arange(len(self._changed))))
 
-        labels, sizes = engine.clustering.labels.view(), engine.clustering.sizes.view().astype(float)
+    def top(
+        self, most: int, steps: float = math.inf, skipped: Container[frozenset[int]] = ()
+    ) -> list[Question]:
+        """Return the best questions.
+
+        Once `steps` are spent on looking into clusters, it goes by what it has.
+        """
+        found = self._near_merges(most, skipped)
+        found += [one for each in self._splits.values() for one in each if one.pair not in skipped]
+        worths = heapq.nlargest(most, (question.worth for question in found))[::-1]  # sorted, so a heap
+        for lead in self._unopened.current(self._changed):
+            if (len(worths) == most and lead["worth"] <= worths[0]) or (steps <= 0 and found):
+                break
+            patch, lead["change"] = Patch(self._engine, int(lead["one"])), -1
+            steps -= _STEPS_PER_CLUSTER + _STEPS_PER_MEMBER * patch.size + len(patch.far)
+            self._splits[patch.cluster] = list(near_splits(self._engine, patch))
+            for question in self._splits[patch.cluster]:
+                if question.pair not in skipped:
+                    found.append(question)
+                    (heapq.heappush if len(worths) < most else heapq.heappushpop)(worths, question.worth)
+        best = heapq.nlargest(most, found, key=lambda question: question.worth)
+        return best if self._teacher is None else self._teacher.mixed_in(best, most, skipped)
+
+    def revise(self, clusters: Integers) -> None:
+        """Take note of a change to the members, the pairs or the verdicts of these clusters."""
+        clustering, self._changes = self._engine.clustering, self._changes + 1
+        self._changed = np.append(
+            self._changed, np.zeros(len(clustering.sizes) - len(self._changed), np.int64)
+        )
+        self._changed[clusters] = self._changes
+        for cluster in clusters.tolist():
+            self._splits.pop(cluster, None)
+            self._centres.pop(cluster, None)
+        labels, is_changed = clustering.labels.view(), np.append(self._changed == self._changes, False)
+        pairs = pairs_of(self._engine, np.flatnonzero(is_changed[labels]))
+        once = (pairs.left < pairs.right) | ~is_changed[labels[pairs.right]]
+        leads = self._leads(PairArrays(*(column[once] for column in pairs)), clusters)
+        for ranking, more in zip((self._neighbours, self._unopened), leads, strict=True):
+            ranking.add(more, self._changed)
+
+    def _leads(self, pairs: PairArrays, clusters: Integers) -> tuple[Leads, Leads]:
+        """Return the leads between and within some clusters, given each of their pairs once."""
+        clustering, repulsion = self._engine.clustering, self._engine.graph.objective.repulsion
+        labels, sizes = clustering.labels.view(), clustering.sizes.view()
         one, other = labels[pairs.left], labels[pairs.right]
         apart = one != other
-        self._add(self._neighbours(one[apart], other[apart], pairs.pulls[apart]), 0)
-        inside = np.bincount(one, pairs.pulls * ~apart, len(sizes))
-        bounds = most_worth_within(inside, sizes * (sizes - 1) / 2, engine.graph.objective.repulsion)
-        order = np.argsort(-bounds, kind="stable")[: np.count_nonzero(bounds > 0)]
-        self._add((_Unopened(float(bounds[cluster]), int(cluster)) for cluster in order), 0)
-
-    def top(self, most: int, steps: float = math.inf) -> list[Question]:
-        """Once `steps` are spent on looking into clusters, it goes by what it has seen, if anything."""
-        found: dict[frozenset[int], Question] = {}
-        kept = []
-        while len(found) < most and (self._heap or self._unopened):
-            opening = self._unopened and (steps > 0 or not (self._heap or found))
-            if opening and (not self._heap or self._unopened[0] < self._heap[0]):
-                steps -= self._open()
-                continue
-            if not self._heap:
-                break
-            rank, tie, change, lead, rest = heapq.heappop(self._heap)
-            self._add(rest, change)
-            if question := self._question(lead, change):
-                kept.append((rank, tie, change, question, iter(())))
-                each = left_behind(self._engine, question) or [question]
-                if each[0].pair not in self.skipped:
-                    found |= {one.pair: one for one in each}
-        for entry in kept:
-            heapq.heappush(self._heap, entry)
-        best = list(found.values())[:most]
-        return best if self._teacher is None else self._teacher.mixed_in(best, most, self.skipped)
-
-    def revise(self, clusters: Collection[int]) -> None:
-        """After a change to the members or the verdicts of these clusters."""
-        self._changes += 1
-        for cluster in clusters:
-            self._changed[cluster] = self._changes
-            self._centres.pop(cluster, None)
-        for cluster in sorted(clusters):
-            if self._engine.clustering.sizes[cluster]:
-                patch = Patch(self._engine, cluster)
-                others, pulls = patch.far_clusters[~patch.inside], patch.pulls[~patch.inside]
-                self._add(self._neighbours(np.full_like(others, cluster), others, pulls), self._changes)
-                self._look_into(patch)
-
-    def _add(self, run: Iterator[_Lead], change: int) -> None:
-        if (lead := next(run, None)) is not None:
-            heap = self._unopened if isinstance(lead, _Unopened) else self._heap
-            heapq.heappush(heap, (-lead.worth, next(self._ties), change, lead, run))
-
-    def _open(self) -> int:
-        """Look into the most promising cluster, and return the steps that it took."""
-        _, _, change, lead, rest = heapq.heappop(self._unopened)
-        assert isinstance(lead, _Unopened)
-        self._add(rest, change)
-        if lead.cluster in self._changed:
-            return 0
-        self._look_into(patch := Patch(self._engine, lead.cluster))
-        return _STEPS_PER_CLUSTER + _STEPS_PER_MEMBER * patch.size + len(patch.far)
-
-    def _look_into(self, patch: Patch) -> None:
-        self._centres[patch.cluster] = patch.centre
-        if patch.size > 1:
-            self._add(iter(list(near_splits(self._engine, patch))), self._changes)
-
-    def _neighbours(
-        self, one: NDArray[np.integer], other: NDArray[np.integer], pulls: NDArray[np.integer]
-    ) -> Iterator[_Lead]:
-        """From the clusters at the two ends of each pair."""
-        keys = np.minimum(one, other).astype(np.int64) << 32 | np.maximum(one, other)
+        keys = np.minimum(one, other)[apart].astype(np.int64) << 32 | np.maximum(one, other)[apart]
         keys, which = np.unique(keys, return_inverse=True)
-        low, high, totals = keys >> 32, keys & 0xFFFFFFFF, np.bincount(which, pulls).astype(float)
-        sizes = self._engine.clustering.sizes.view()
-        worths = worth_apart(
-            totals, sizes[low].astype(float) * sizes[high], self._engine.graph.objective.repulsion
-        )
-        return (
-            _Neighbours(float(worths[at]), int(low[at]), int(high[at]), float(totals[at]))
-            for at in np.argsort(-worths, kind="stable")
-        )
+        between = np.zeros(len(keys), _LEAD)
+        between["one"], between["other"] = keys >> 32, keys & 0xFFFFFFFF
+        between["pull"] = np.bincount(which, pairs.pulls[apart])
+        counts = sizes[between["one"]].astype(float) * sizes[between["other"]]
+        between["worth"] = worth_apart(between["pull"], counts, repulsion)
 
-    def _question(self, lead: _Lead, change: int) -> Question | None:
-        """None if the lead is out of date, or a rule has settled it."""
-        clustering = self._engine.clustering
-        if isinstance(lead, Question):
-            fresh = self._stand(change, clustering.labels[lead.left], clustering.labels[lead.right])
-            return lead if fresh else None
-        assert isinstance(lead, _Neighbours)
-        one, other = lead.one, lead.other
-        if not (self._stand(change, one, other) and self._engine.rules.may_merge(one, other)):
-            return None
-        if clustering.outranks(other, one):
-            one, other = other, one
-        sizes = clustering.sizes[one], clustering.sizes[other]
-        weight = (lead.pull / (sizes[0] * sizes[1]) - self._engine.graph.objective.repulsion) / UNIT
-        return Question(lead.worth, self._centre(one), self._centre(other), False, sizes, weight)
+        within, own = np.zeros(len(clusters), _LEAD), sizes[clusters].astype(float)
+        inside = np.bincount(one, pairs.pulls * ~apart, len(sizes))[clusters]
+        within["one"] = within["other"] = clusters
+        within["worth"] = most_worth_within(inside, own * (own - 1) / 2, repulsion)
+        between["change"] = within["change"] = self._changes
+        return between, within[within["worth"] > 0]
 
-    def _stand(self, change: int, *clusters: int) -> bool:
-        return all(self._changed.get(cluster, 0) <= change for cluster in clusters)
+    def _near_merges(self, most: int, skipped: Container[frozenset[int]]) -> list[Question]:
+        clustering, found = self._engine.clustering, list[Question]()
+        for lead in self._neighbours.current(self._changed):
+            if len(found) == most:
+                break
+            worth, one, other, pull, _ = lead.item()
+            if not self._engine.rules.may_merge(one, other):
+                lead["change"] = -1
+                continue
+            if clustering.outranks(other, one):
+                one, other = other, one
+            sizes = clustering.sizes[one], clustering.sizes[other]
+            support = pull / (sizes[0] * sizes[1]) / self._engine.graph.objective.repulsion
+            question = Question(worth, self._centre(one), self._centre(other), False, sizes, support)
+            if question.pair not in skipped:
+                found.append(question)
+        return found
 
     def _centre(self, cluster: int) -> int:
         if cluster not in self._centres:
             self._centres[cluster] = Patch(self._engine, cluster).centre
         return self._centres[cluster]
+
+
+def _by_worth(leads: Leads) -> Leads:
+    return leads[np.argsort(-leads["worth"], kind="stable")]
+
+
+def _are_current(leads: Leads, changed: Integers) -> NDArray[np.bool_]:
+    return np.asarray(leads["change"] >= np.maximum(changed[leads["one"]], changed[leads["other"]]))
+
+
+def _walk(leads: Leads, changed: Integers) -> Iterator[Any]:
+    for start in range(0, len(leads), 2048):
+        some = leads[start : start + 2048]
+        yield from map(some.__getitem__, np.flatnonzero(_are_current(some, changed)).tolist())

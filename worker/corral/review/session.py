@@ -1,147 +1,127 @@
-"""A clustering under review: a copy in memory, which takes each verdict once that is safely stored."""
+"""A clustering under review, with its queue of questions and its search, which keep up as it changes."""
 
-import logging
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+import threading
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from corral.core.contradictions import forbidding_chain
-from corral.core.errors import CorralError, MessageError, SettingsError, excerpt
-from corral.core.event_types import Decision
+from corral.core.engine import Engine
+from corral.core.errors import CorralError, excerpt
 from corral.core.marks import NOWHERE
-from corral.core.messages import Verdict
-from corral.core.recount import numbers_of, pair_arrays
-from corral.core.settings import RULED
 from corral.machine.machine import Machine
-from corral.machine.verdict_history import apply_history
-from corral.review.ledgers import Ledger
-from corral.review.questions import Question, left_behind
+from corral.review.catalogue import Catalogue, ModelCatalogue
 from corral.review.queue import Queue
+from corral.review.search import SearchIndex
 
-log = logging.getLogger(__name__)
-
-SCORE_BINS = 20
-MOST_JOINED = 250  # by one answer: each takes a search, here and in the worker
+_STEPS_AT_START = 8_000_000
+Prepared = tuple[Machine, Queue, SearchIndex | None]
 
 
 class Unknown(CorralError):
-    """There is no such record, or nothing to undo."""
+    """There is no such record or verdict, or nothing to undo."""
 
 
-class Contradiction(CorralError):
-    def __init__(self, chain: list[tuple[str, str, str]]) -> None:
-        super().__init__("this contradicts earlier verdicts; withdraw one of them first")
-        self.chain = chain
-
-
-class Step(NamedTuple):
-    """What undo takes back: verdicts or, with no `former` ones, a skip."""
-
-    verdicts: Sequence[Verdict]
-    former: Sequence[Verdict] = ()  # on the same pairs
-    back: Sequence[Decision] = ()  # the way to the clusters as they were
+class NotReady(CorralError):
+    """There is no state to show yet."""
 
 
 class Session:
+    """Hold `lock` while reading or changing the machine, and call `touch` after a change."""
+
     def __init__(
-        self, machine: Machine, ledger: Ledger | None = None, given: Iterable[tuple[str, Verdict]] = ()
+        self, machine: Machine | None = None, read_records: Callable[[Engine], Catalogue] | None = None
     ) -> None:
-        """`given` are the verdicts so far, each with its place. Without a ledger, it takes no more."""
-        engine = self.engine = machine.engine
-        self.machine, self.ledger = machine, ledger
-        self.history: list[Step] = []
-        if ledger and engine.settings.algorithm not in RULED:
-            raise SettingsError(
-                f"this state was built with {engine.settings.algorithm}, which takes no verdicts; "
-                "leave out --verdicts and --topic to look at it"
-            )
-        apply_history(machine, given, lambda place, _, error: log.warning("%s is left out: %s", place, error))
-        machine.events.clear()
-        pairs = pair_arrays(engine.graph)
-        bins = np.minimum(pairs.billionths // (10**9 // SCORE_BINS), SCORE_BINS - 1)
-        self.score_counts: list[int] = np.bincount(bins, minlength=SCORE_BINS).tolist()
-        self.queue = Queue(engine, pairs, teaches=machine.model is not None)
+        """`read_records` gives the records' columns. Without it, they are the ones that corral matched."""
+        self.lock = threading.RLock()
+        self.version = 0  # it rises with every change
+        self.verdict_version = 0  # likewise, with those that may have changed a verdict
+        self.waiting_for = "the state is being loaded"
+        self._read_records = read_records
+        self._table: Catalogue | None = None
+        self._machine: Machine | None = None
+        self._search: SearchIndex | None = None
+        self._touched: set[str] = set()
+        if machine is not None:
+            self.show(self.prepare(machine))
+
+    @property
+    def is_ready(self) -> bool:
+        return self._machine is not None
+
+    @property
+    def machine(self) -> Machine:
+        if self._machine is None:
+            raise NotReady(self.waiting_for)
+        return self._machine
+
+    @property
+    def engine(self) -> Engine:
+        return self.machine.engine
+
+    @property
+    def catalogue(self) -> Catalogue:
+        return self._table or ModelCatalogue(self.machine)
+
+    @property
+    def queue(self) -> Queue:
+        self.catch_up()
+        return self._queue
+
+    @property
+    def search(self) -> SearchIndex:
+        self.catch_up()
+        if self._search is None:
+            self._search = SearchIndex(self.engine, self.catalogue)
+        return self._search
+
+    def prepare(self, machine: Machine, warm: bool = False) -> Prepared:
+        """Do the slow work for `show`, without the lock. `warm` also makes the first views quick."""
+        if self._read_records is not None and self._table is None:
+            self._table = self._read_records(machine.engine)
+        queue = Queue(machine.engine, teaches=machine.model is not None)
+        if not warm:
+            return machine, queue, None
+        catalogue = self._table or ModelCatalogue(machine)
+        queue.top(20, _STEPS_AT_START)
+        catalogue.merged([])
+        return machine, queue, SearchIndex(machine.engine, catalogue)
+
+    def show(self, prepared: Prepared) -> None:
+        self._machine, self._queue, self._search = prepared
+        self._labels, self._basis = self.engine.clustering.labels.view().copy(), self._present_basis()
+        self.touch((), verdicts=True)
+        self._caught_up_with = self.version
+
+    def touch(self, names: Iterable[str], verdicts: bool = False) -> None:
+        """Note that these records' pairs, fields or verdicts have changed. Moves are noticed anyway."""
+        self._touched.update(names)
+        self.version += 1
+        self.verdict_version += verdicts
+
+    def catch_up(self) -> None:
+        """Bring the queue and the search up to date."""
+        engine = self.engine
+        if self._caught_up_with == self.version:
+            return
+        names, self._touched, self._caught_up_with = self._touched, set(), self.version
+        slots = np.array([slot for slot in map(engine.graph.ids.find, names) if slot != NOWHERE], np.int64)
+        if self._search is not None:
+            self._search.add(slots.tolist())
+        now = engine.clustering.labels.view().copy()
+        before, self._labels = np.append(self._labels, np.full(len(now) - len(self._labels), NOWHERE)), now
+        if (basis := self._present_basis()) != self._basis:
+            self._basis, self._queue = basis, Queue(engine, teaches=self.machine.model is not None)
+            return
+        moved = np.flatnonzero(before != now)
+        clusters = np.unique(np.concatenate([before[moved], now[moved], now[slots]]))
+        self._queue.revise(clusters[clusters != NOWHERE])
 
     def slot(self, name: str) -> int:
         if (slot := self.engine.graph.ids.find(name)) == NOWHERE:
             raise Unknown(f"there is no record {excerpt(name)}")
         return slot
 
-    def judge(self, verdict: Verdict) -> int:
-        """Returns how many records it moved. If it raises, nothing has changed."""
-        verdicts, left, right = self.engine.rules.verdicts.graph, str(verdict.left), str(verdict.right)
-        if self.slot(left) == self.slot(right):
-            raise MessageError("a verdict needs two records")
-        if verdict.verdict == (earlier := verdicts.said(left, right)):
-            return 0
-        verdicts.remove(left, right)
-        chain = forbidding_chain(verdicts, verdict)
-        verdicts.add(left, right, earlier)
-        if chain:
-            raise Contradiction(chain)
-        return self._give([verdict], [Verdict(left, right, earlier)])
-
-    def join(self, left: str, right: str) -> int:
-        """Say `same` of the records that were left behind in the cluster of `right`, up to `MOST_JOINED`."""
-        engine, ends = self.engine, (self.slot(left), self.slot(right))
-        one, other = (engine.clustering.labels[end] for end in ends)
-        sizes = engine.clustering.sizes[one], engine.clustering.sizes[other]
-        allowed = one != other and engine.rules.may_merge(one, other)
-        if not (each := left_behind(engine, Question(0, *ends, False, sizes, 0)) if allowed else []):
-            raise MessageError("these clusters have changed, and no verdict has left records behind there")
-        pairs = [(engine.graph.ids.name(q.left), engine.graph.ids.name(q.right)) for q in each[:MOST_JOINED]]
-        return self._give(
-            [Verdict(*pair, "same") for pair in pairs], [Verdict(*pair, "none") for pair in pairs]
-        )
-
-    def skip(self, left: str, right: str) -> None:
-        self.queue.skipped.add(frozenset((self.slot(left), self.slot(right))))
-        self.history.append(Step([Verdict(left, right, "none")]))
-
-    def undo(self) -> Step:
-        if not self.history:
-            raise Unknown("there is nothing to undo")
-        step = self.history[-1]
-        if step.former:
-            self._ledger().retract(step.verdicts, step.former)
-            self._apply(step.former, step.back if self._ledger().forgets else None)
-        else:
-            skipped = step.verdicts[0]
-            self.queue.skipped.discard(
-                frozenset((self.slot(str(skipped.left)), self.slot(str(skipped.right))))
-            )
-        return self.history.pop()
-
-    def _give(self, verdicts: Sequence[Verdict], former: Sequence[Verdict]) -> int:
-        self._ledger().record(verdicts)
-        back = self._apply(verdicts)
-        self.history.append(Step(verdicts, former, back))
-        return sum(len(vertices) for _, _, vertices, _ in back)
-
-    def _ledger(self) -> Ledger:
-        if self.ledger is None:
-            raise MessageError(
-                "verdicts have nowhere to go; start with --verdicts FILE, or --brokers and --topic"
-            )
-        return self.ledger
-
-    def _apply(
-        self, verdicts: Sequence[Verdict], decisions: Sequence[Decision] | None = None
-    ) -> list[Decision]:
-        """Without `decisions`, the algorithm decides. Returns those that would put the vertices back."""
-        engine, clustering = self.engine, self.engine.clustering
-        labels, numbers = clustering.labels.view().copy(), numbers_of(clustering)
-        for verdict in verdicts:
-            if decisions is None:
-                self.machine.apply(verdict)
-            else:
-                engine.replay(verdict, decisions if verdict is verdicts[-1] else ())
-        moved, now = np.flatnonzero(numbers != numbers_of(clustering)), clustering.labels.view()
-        ends = [self.slot(name) for verdict in verdicts for side in verdict.sides for name in side]
-        touched = np.concatenate([moved, np.flatnonzero(labels != now), ends])
-        self.queue.revise(np.union1d(labels[touched], now[touched]).tolist())
-        origins: dict[int, list[str]] = {}
-        for vertex, number in zip(moved.tolist(), numbers[moved].tolist(), strict=True):
-            origins.setdefault(number, []).append(engine.graph.ids.name(vertex))
-        return [("split", engine.events.names.text(number), names, ()) for number, names in origins.items()]
+    def _present_basis(self) -> tuple[object, ...]:
+        """Return what the whole queue rests on. A model's questions are chosen anew when the pairs double."""
+        model = self.machine.model
+        return self.engine.settings.tuning, model, model and self.engine.graph.pair_count.bit_length()

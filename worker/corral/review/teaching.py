@@ -5,7 +5,6 @@ from collections.abc import Container, Iterator
 import numpy as np
 
 from corral.core.engine import Engine
-from corral.core.objective import UNIT
 from corral.core.recount import PairArrays
 from corral.review.questions import Question
 
@@ -46,6 +45,8 @@ class Teacher:
         engine, asked = self._engine, set[int]()
         clustering, name = engine.clustering, engine.graph.ids.name
         for left, right, pull in self._pairs:
+            if not name(left) or engine.graph.pull(left, right) != pull:  # a live stream has changed the pair
+                continue
             if any(end in asked or engine.rules.verdicts.graph.count_of(name(end)) for end in (left, right)):
                 continue
             asked.update((left, right))
@@ -53,8 +54,6 @@ class Teacher:
             if frozenset((left, right)) not in skipped and (
                 one == other or engine.rules.may_merge(one, other)
             ):
-                sizes, weight = (
-                    (clustering.sizes[one], clustering.sizes[other]),
-                    pull - engine.graph.objective.repulsion,
-                )
-                yield Question(1.0, left, right, one == other, sizes, weight / UNIT, teaches=True)
+                sizes = clustering.sizes[one], clustering.sizes[other]
+                support = pull / engine.graph.objective.repulsion
+                yield Question(1.0, left, right, one == other, sizes, support, teaches=True)

@@ -14,6 +14,7 @@ from pyspark.sql import DataFrame, types
 from pyspark.sql import functions as sql
 
 from corral.core.errors import CorralError, SettingsError, excerpt
+from corral.core.messages import Verdict
 from corral.ingest.files.arrow_table import ArrowTable, texts
 from corral.ingest.files.pair_rows import BadRow, PairRows
 from corral.ingest.files.table import HEAD_ROWS, Header
@@ -25,6 +26,7 @@ from corral.ingest.wire.pair_columns import PairColumns, choose_columns
 from corral.ingest.wire.pair_flags import NO_COLUMN
 from corral.spark.steps import Frame, Steps
 
+_MOST_VERDICT_PAIRS = 1_000_000
 _ROW = {"left": "string", "right": "string", "score": "double", "said": "string"}
 
 
@@ -92,6 +94,13 @@ def _read_list(
 
 
 def read_verdicts(steps: Steps, frame: Frame, options: Options) -> Frame:
+    arrays = [
+        f.name
+        for f in getattr(frame, "schema", ())
+        if isinstance(getattr(f, "dataType", None), types.ArrayType)
+    ]
+    if lists := {name: sql.to_json(frame[name]) for name in arrays}:
+        frame = frame.withColumns(lists)
     return steps.in_tasks(_head("verdicts", frame)[0], partial(_verdicts, options), **_ROW)
 
 
@@ -172,7 +181,18 @@ def _verdicts(options: Options, batches: Iterator[Any]) -> Iterator[Any]:
         table = pa.Table.from_batches([batch])
         try:
             found = reader.read(ArrowTable("verdicts", table))
-            rows = [{"left": one.left, "right": one.right, "said": one.verdict} for _, one in found]
+            rows = [row for _, one in found for row in _as_pairs(one)]
         except CorralError as error:
             raise _by_its_cells(error, table) from None
         yield pa.Table.from_pylist(rows)
+
+
+def _as_pairs(verdict: Verdict) -> list[dict[str, str]]:
+    """Spell a verdict out as pairs, since its records may belong to different tasks."""
+    left, right = verdict.sides
+    if not left or len(left) * len(right) > _MOST_VERDICT_PAIRS:
+        raise CorralError(
+            f"verdicts: on Spark a verdict must name its ids, and stand for at most "
+            f"{_MOST_VERDICT_PAIRS:,} pairs"
+        )
+    return [{"left": one, "right": other, "said": verdict.verdict} for one in left for other in right]

@@ -56,6 +56,10 @@ class Reader(ABC):
         """Returns as soon as there is anything."""
 
     @abstractmethod
+    def headers(self) -> list[dict[str, bytes]]:
+        """Return the headers of each record of the latest `poll`."""
+
+    @abstractmethod
     def positions(self) -> dict[int, int]:
         """The next offset of each partition, which also moves past markers and aborted records."""
 

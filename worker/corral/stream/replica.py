@@ -81,7 +81,7 @@ class Replica:
 
     def load(self, found: Snapshot, name: str) -> None:
         origin = own_origin(self.layout, found, name)
-        self._check(msgspec.convert(origin, Identity))
+        self.check_identity(msgspec.convert(origin, Identity))
         self.state = JournaledMachine(found.restore(), recorded=True)
         self.batches, self.offset = origin["batches"], origin["journal_offset"]
         self.positions, self.reread_until = dict(origin["positions"]), dict(origin.get("reread_until", ()))
@@ -166,7 +166,7 @@ class Replica:
         if (entry := self._entries.feed(record)) is None:
             return
         if entry.identity is not None:
-            self._check(entry.identity)
+            self.check_identity(entry.identity)
         if entry.base is not None:
             self._base[entry.base[0] :], self.has_part_of_a_start = [entry.base[1]], True
         else:
@@ -211,7 +211,8 @@ class Replica:
     def _checkpoint_name(self) -> str:
         return f"the checkpoint in {self.layout.config.journal}"
 
-    def _check(self, saved: Identity) -> None:
+    def check_identity(self, saved: Identity) -> None:
+        """Refuse state that was built from another input, or by another application."""
         now = self.layout.identity
         if saved.app_id != now.app_id:
             raise StateError(f"the journal belongs to another application, {saved.app_id!r}; {START_AGAIN}")

@@ -16,6 +16,7 @@ from corral.core.errors import CorralError
 from corral.core.messages import AnyMessage, Verdict
 from corral.core.settings import Settings
 from corral.machine.engines import new_engine
+from corral.machine.verdict_history import latest
 from corral.study import tuning_evidence as evidence
 from corral.study.tuning_evidence import Estimate, Floats, Labels
 
@@ -150,14 +151,17 @@ class Tuning:
 
 
 def usable(verdicts: Sequence[Verdict], vertices: Sequence[str]) -> list[tuple[int, int, bool]]:
-    """The last verdict on each pair of the input's vertices: their columns, and whether they are the same."""
-    numbers = {name: at for at, name in enumerate(vertices)}
-    last = {frozenset((v.left, v.right)): v for v in verdicts if type(v.left) is type(v.right) is str}
-    found = [
-        (numbers[str(verdict.left)], numbers[str(verdict.right)], verdict.verdict == "same")
-        for pair, verdict in last.items()
-        if len(pair) == 2 and verdict.verdict != "none" and all(name in numbers for name in pair)
-    ]
+    """Return the verdicts that count, each as two of the input's vertices and whether they are the same.
+
+    A verdict on groups is one decision, so it counts once, for the first vertex of each side.
+    """
+    numbers, found = {name: at for at, name in enumerate(vertices)}, []
+    for _, verdict in latest(("", verdict) for verdict in verdicts):
+        left, right = (
+            next((numbers[name] for name in side if name in numbers), None) for side in verdict.sides
+        )
+        if verdict.verdict != "none" and left is not None and right is not None and left != right:
+            found.append((left, right, verdict.verdict == "same"))
     if not found:
         raise CorralError("no verdict is about two of the input's ids; check --verdicts, or give --truth")
     return found

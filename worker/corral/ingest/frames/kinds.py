@@ -161,9 +161,7 @@ def _to_pandas(frame: Any, result: Any, origins: Mapping[str, list[str]]) -> Any
     pandas, made = sys.modules["pandas"], result.to_pandas(integer_object_nulls=True)
     known = dict(zip(*_pandas_columns("pairs", frame, None), strict=True))
     for column, names in origins.items():
-        given = [
-            known[name] if name in known else frame.index for name in names
-        ]  # records' ids may be the index
+        given = [known.get(name, frame.index) for name in names]  # records' ids may be the index
         as_text = result[column].type in (pa.string(), pa.large_string())
         if as_text and any(map(_holds_objects, given)):
             objects = {_object_text(cell): cell for cells in given for cell in cells.unique()}

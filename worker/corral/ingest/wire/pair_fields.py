@@ -9,7 +9,7 @@ import re
 from typing import Any
 
 from corral.core.errors import MessageError, excerpt
-from corral.core.messages import Message, Pair, Verdict, to_id
+from corral.core.messages import VERDICT_DETAILS, Message, Pair, Verdict, to_id, to_verdict
 from corral.core.settings import Limits
 from corral.core.spelling import TWO_TABLES, source_of, with_source
 from corral.ingest.wire import pair_names
@@ -27,7 +27,7 @@ from corral.ingest.wire.scores import (
     to_said,
 )
 from corral.ingest.wire.speller import Speller
-from corral.ingest.wire.values import Fields, plain_value, whole_number
+from corral.ingest.wire.values import Fields, is_unchanged, plain_value, whole_number
 
 _MOST_FIELDS = 2000
 _MOST_KEPT = 256
@@ -175,10 +175,32 @@ class PairFields:
         said = "none" if deleted else to_said(cell_text(fields.get("verdict")))
         if said is None:
             raise MessageError(f"verdict: {excerpt(fields.get('verdict'))} is not same, different or none")
+        details = {name: _detail(fields.get(name)) for name in VERDICT_DETAILS}
         flags = self._unscored if self.flags.left_column and self.is_pair(fields) else _USUAL
-        chosen, values = self.choose(fields, flags), [*fields.values()]
-        left, right = (self._id(chosen, values, side, whole=flags is _USUAL) for side in (0, 1))
-        return Verdict(left, right, said)
+        try:
+            if details["verdict_id"] and not self.is_pair(fields, by_flags=flags is not _USUAL):
+                raise MessageError("left: missing; only none may name a verdict by its verdict_id alone")
+            chosen, values = self.choose(fields, flags), [*fields.values()]
+            left, right = (self._side(chosen, values, side, flags is _USUAL) for side in (0, 1))
+        except MessageError:
+            if said != "none" or details["verdict_id"] in (None, ""):
+                raise
+            return to_verdict(None, None, said, self._limits, **details)
+        return to_verdict(left, right, said, self._limits, **details)
+
+    def _side(self, chosen: Chosen, values: list[Any], side: int, whole: bool) -> list[str]:
+        """Return the ids of a verdict's side, which is one id or a list of them."""
+        column = chosen.columns.right if side else chosen.columns.left
+        if is_unchanged(values[column]):
+            raise MessageError(
+                f"{_shown(chosen.name(column))}: the database did not log this column; set REPLICA "
+                f"IDENTITY FULL"
+            )
+        listed, row = values[column] if isinstance(values[column], list) else [values[column]], list(values)
+        ids = []
+        for row[column] in listed:
+            ids.append(self._id(chosen, row, side, whole))
+        return ids
 
     def _id(self, chosen: Chosen, values: list[Any], side: int, whole: bool = False) -> str:
         columns = chosen.columns
@@ -203,6 +225,11 @@ class PairFields:
 
 
 _USUAL = PairFlags(score_column=NO_COLUMN)
+
+
+def _detail(value: object) -> object:
+    """Return None for a field of a detail's name that holds something else, such as an object."""
+    return None if isinstance(value, dict | list | bool | bytes) else value
 
 
 def _kind_of(value: object) -> str:

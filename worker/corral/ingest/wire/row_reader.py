@@ -3,8 +3,9 @@
 from typing import Literal
 
 from corral.core.errors import MessageError, excerpt
-from corral.core.messages import AnyMessage, Message, to_message
+from corral.core.messages import AnyMessage, Message, Verdict, to_message
 from corral.core.settings import Limits
+from corral.core.verdict_book import sides_key
 from corral.ingest.wire.cells import cell_text
 from corral.ingest.wire.envelopes.opened import Opened
 from corral.ingest.wire.keys import KeyReader
@@ -52,10 +53,10 @@ class RowReader:
             return self._vertex(fields | {"op": op, "id": whole_number(fields.get("id"))})
         if op not in _OPS:
             raise MessageError(f"op: {excerpt(op)} is not add or delete")
+        if kind == "verdict":
+            return self._verdict(opened, fields, op == "delete")
         if opened.op:
             self._check_pair_change(opened, fields)
-        if kind == "verdict":
-            return self.pairs.verdict(fields, op == "delete")
         if op != "delete":
             return self.pairs.pair(fields)
         try:
@@ -87,6 +88,12 @@ class RowReader:
         if fields.get("neighbors") is None and fields.get("neighbours") is None:
             given = fields.get("verdict") is not None or (self._only_verdicts and op == "delete")
             if given and (pairs.is_pair(fields) or pairs.is_pair(fields, by_flags=False)):
+                return "verdict"
+            if (
+                (given or op == "delete")
+                and fields.get("verdict_id") is not None
+                and (given or "id" not in fields)
+            ):
                 return "verdict"
         if _VERTEX.isdisjoint(fields):
             return "pair" if pairs.is_pair(fields, loosely=True) else "vertex"
@@ -120,8 +127,23 @@ class RowReader:
             )
         return message
 
+    def _verdict(self, opened: Opened, fields: Fields, deleted: bool) -> Verdict:
+        """A row with a `verdict_id` may change its sides, since it replaces the verdict with that id."""
+        verdict = self.pairs.verdict(fields, deleted)
+        if opened.op and not verdict.verdict_id:
+            self._check_pair_change(opened, fields)
+            try:
+                old = self.pairs.verdict(self.pairs.flat(opened.before or {}), True)
+            except MessageError:
+                return verdict
+            if sides_key(old) not in (sides_key(verdict), {"0"}):
+                raise _new_ids("other ids, which would leave the old verdict behind")
+        return verdict
+
     def _needs_key(self, fields: Fields) -> bool:
         """Tell whether the key is read. A pair with both ids does without, and its key may be anything."""
+        if "verdict" in fields and fields.get("verdict_id") is not None:
+            return False
         if not (self.pairs.is_pair(fields) or self.pairs.is_pair(fields, by_flags=False)):
             return True
         return not _VERTEX.isdisjoint(fields)
@@ -223,8 +245,8 @@ def _lacks_id() -> MessageError:
 def _no_verdict(deletes: bool) -> MessageError:
     if deletes:
         return MessageError(
-            "verdict: a delete among verdicts must name both ids of the verdict to withdraw; "
-            "make them the table's primary key, or its message.key.columns"
+            "verdict: a delete among verdicts must name the verdict_id or both ids of the verdict to "
+            "withdraw; make them the table's primary key, or its message.key.columns"
         )
     return MessageError(
         "verdict: missing; a verdicts topic carries only verdicts, so send vertices and pairs to the input"

@@ -1,72 +1,103 @@
-// A record's cluster. The record is the one that the others are compared with, and judged against.
+// A record's cluster. The record is the one that the others are compared with.
 
-import { button, card, compared, counted, html, link, name, number, route, scored, signed, table } from "./dom.js";
+import { button, card, counted, html, link, name, number, pager, route, scored, signed } from "./dom.js";
 import { graph } from "./graph.js";
+import { clusterName, columnsButton, evidenceChart, pairTable, recordTable, shownColumns } from "./records.js";
+import { verdictList } from "./verdicts.js";
 
-export function cluster({ record, explanation, members, page, pages, graph: drawn, status }, _, actions) {
-  const choices = (other) => {
-    if (other.id === record.id) return null;
-    if (!status.ledger) return other.verdict === "none" ? null : other.verdict;
-    return html("span", { class: "choices" }, ["same", "different"].map((said) => {
-      const given = other.verdict === said;
-      return button(said, null, () => actions.judge(record.id, other.id, given ? "none" : said), {
-        "aria-pressed": String(given),
-        "aria-label": `${said}: ${other.id}`,
-        title: given ? "Press again to withdraw" : null,
-      });
-    }));
+let ticked = { of: null, ids: new Set() }; // it lasts from page to page of one cluster
+
+export function cluster(answer, _, actions) {
+  const { record, members, outside, page, pages, status } = answer;
+  const stamp = `${record.id} ${status.actions.at(-1)?.id}`;
+  if (ticked.of !== stamp) ticked = { of: stamp, ids: new Set() };
+  const splits = status.ledger && record.size > 1;
+  const splitOff = button("", null, () => actions.propose("split", [...ticked.ids]), { class: "primary" });
+  const bar = html("div", { class: "answers" }, splitOff);
+  const count = () => {
+    splitOff.textContent = `Split off ${counted(ticked.ids.size, "record")}`;
+    bar.hidden = !ticked.ids.size;
   };
-  const listing = (others, heading, cell) =>
-    table(
-      ["record", ...status.columns, { number: "score" }, heading, "verdict"],
-      others.map((other) => [
-        link(other.id),
-        ...other.fields.map((value, at) => compared(value, record.fields[at])),
-        other.id === record.id ? "" : scored(other.score),
-        cell(other),
-        choices(other),
-      ]),
-      (row) => (others[row].id === record.id ? "chosen" : null),
-    );
-  const turn = (to, text) => to >= 0 && to < pages && html("a", { href: route("cluster", { id: record.id, page: to }) }, text);
-  const anyone = html("input", { "aria-label": "Another record's id", placeholder: "another record's id" });
+  count();
+  const tick = (id) => html("input", {
+    type: "checkbox", "aria-label": `Select ${id}`, checked: ticked.ids.has(id),
+    onchange: (event) => count(event.target.checked ? ticked.ids.add(id) : ticked.ids.delete(id)),
+  });
+  const act = (label, id, ...proposal) => button(label, null, () => actions.propose(...proposal), { class: "small", "aria-label": `${label}: ${id}` });
+  const member = ({ id }) => html("div", { class: "who" }, html("span", {}, splits && tick(id), link(id)), splits && act("Take out", id, "split", [id]));
+  const stranger = ({ id }) => html("div", { class: "who" }, link(id), status.ledger && act("Merge", id, "merge", [record.id, id]));
+  const score = [{ number: "score" }, (other) => (other.id === record.id ? "" : html("a", { href: route("pair", { left: record.id, right: other.id }) }, scored(other.score)))];
+  const anyone = html("input", { "aria-label": "Another record's id", placeholder: "Another record's id", required: true });
+  const onsubmit = (event) => {
+    event.preventDefault();
+    actions.propose("merge", [record.id, anyone.value]);
+  };
 
   return [
-    html("h1", {}, "Cluster ", name(record.cluster)),
-    html("p", { class: "lead" }, `${counted(record.size, "record")}, seen from `, name(record.id), ". Choose another to see why that one is here."),
-    html("div", { class: "columns" }, card("Pairs", graph(drawn)), why(explanation)),
+    html("div", { class: "title" }, html("h1", {}, record.cluster === null ? "A " : "Cluster ", clusterName(record)), columnsButton(status.columns, actions)),
+    html("p", { class: "lead" }, `${counted(record.size, "record")}, seen from `, name(record.id), ". Marked words differ from that record's."),
+    mergedRow(answer),
     card(
       "Members, loosest first",
-      listing(members, { number: "attachment" }, (member) => signed(member.attachment)),
-      pages > 1 && html("nav", { class: "pages", "aria-label": "Pages" },
-        turn(page - 1, "Previous"), html("span", {}, `Page ${page + 1} of ${number(pages)}`), turn(page + 1, "Next")),
+      recordTable(members, status.columns, {
+        against: record,
+        first: member,
+        extra: [score, [{ number: "matches" }, ({ matches }) => `${number(matches)} of ${number(record.size - 1)}`]],
+        rowClass: ({ id }) => (id === record.id ? "chosen" : null),
+      }),
+      pager(page, pages, (to) => route("cluster", { id: record.id, page: to })),
+      bar,
     ),
-    (explanation.outside.length > 0 || status.ledger) && card(
-      "Nearest outside",
-      explanation.outside.length > 0 && listing(explanation.outside, "cluster", (other) => `${other.cluster} (${number(other.size)})`),
-      status.ledger && html("div", { class: "anyone" }, anyone,
-        ["same", "different"].map((said) => button(`is ${said === "same" ? "the same" : said}`, null, () => actions.judge(record.id, anyone.value, said)))),
+    (outside.length > 0 || status.ledger) && card(
+      "Nearest clusters",
+      outside.length > 0 && recordTable(outside, status.columns, {
+        against: record, first: stranger, extra: [score, ["cluster", (other) => [clusterName(other), ` (${number(other.size)})`]]],
+      }),
+      status.ledger && html("form", { class: "anyone", onsubmit }, anyone, html("button", {}, "Merge with its cluster")),
     ),
+    html("div", { class: "columns" }, why(answer, actions), html("div", {},
+      answer.closest?.evidence.length > 0 && card(["Why it matches ", link(answer.closest.right.id)], evidenceChart(answer.closest.evidence)),
+      card("Pairs", graph(answer.graph)))),
   ];
 }
 
-function why({ id, size, attachment, margin, runner_up, holding, opposing, unlisted, pulling, kept_out, verdicts }) {
-  const kinds = { "Holding it here": holding, "Scored against it here": opposing, "Never scored here": unlisted, "Pulling it out": pulling };
+export function pair(answer, _, actions) {
+  const { left, right, score, evidence, status } = answer;
+  return [
+    html("div", { class: "title" }, html("h1", {}, name(left.id), " and ", name(right.id)), columnsButton(status.columns, actions)),
+    html("p", { class: "lead" }, score ? `Their score is ${scored(score)}.` : "The matcher has not scored this pair."),
+    html("div", { class: "columns" },
+      html("section", { class: "card question" }, pairTable(answer, status.columns)),
+      evidence.length > 0 && html("div", {}, card("What each field weighs", evidenceChart(evidence)))),
+  ];
+}
+
+function mergedRow({ merged, record, status }) {
+  const shown = shownColumns(status.columns, [merged]);
+  return shown.length > 0 && record.size > 1 && html("details", { class: "card", open: innerWidth >= 700 || shown.length <= 8 },
+    html("summary", {}, "Merged row"),
+    html("dl", { class: "merged" }, shown.map((at) => html("div", {}, html("dt", {}, status.columns[at]), html("dd", {}, html("bdi", {}, merged.fields[at]))))),
+    html("p", { class: "note" }, "The commonest value of each column", merged.of < record.size && `, among the ${number(merged.of)} most central records`, "."));
+}
+
+function why({ explanation, verdicts, status }, actions) {
+  const { id, size, attachment, runner_up, holding, opposing, unlisted, pulling, kept_out } = explanation;
+  const kinds = { "Matches here": holding, "Low scores here": opposing, "Never scored here": unlisted, "Matches elsewhere": pulling };
   const rows = Object.entries(kinds).filter(([, kind]) => kind.count).map(([label, { count, weight, pairs = [] }]) =>
     html("li", {},
       html("div", {}, html("span", {}, html("strong", {}, label), ` ${counted(count, "pair")}`), html("strong", {}, signed(weight))),
-      html("p", { class: "note" }, pairs.map((pair) => html("span", {}, link(pair.id), ` ${scored(pair.score)}`)))));
+      html("p", { class: "note" }, pairs.map((each) => html("span", {}, link(each.id), ` ${scored(each.score)}`)))));
   return card(
     ["Why ", name(id), " is here"],
     html("p", {},
-      size === 1 ? "It is alone. " : `It is attached with weight ${signed(attachment)}. `,
+      size === 1 ? "It is alone. " : `Its pairs in this cluster add up to ${signed(attachment)} points. `,
       runner_up
-        ? ["The runner-up is ", name(runner_up.cluster), ` (${counted(runner_up.size, "record")}), so its margin is ${signed(margin)}.`]
+        ? `In the next best cluster, of ${counted(runner_up.size, "record")}, they would add up to ${signed(runner_up.attachment)}.`
         : "It has no pair with another cluster."),
-    kept_out.map(({ cluster: place, rule, id: other }) =>
-      html("p", {}, rule === "different" ? "A verdict on " : "The source that it shares with ", link(other), " keeps it out of ", name(place), ".")),
-    verdicts.some(({ verdict }) => verdict === "same") && html("p", {}, "Verdicts tie it to",
-      verdicts.filter(({ verdict }) => verdict === "same").map((each, at) => [at ? ", " : " ", link(each.id)]), "."),
+    kept_out.map(({ rule, id: other }) =>
+      html("p", {}, rule === "different" ? "A verdict on " : "The source that it shares with ", link(other), " keeps it out of that record's cluster.")),
     html("ul", { class: "reasons" }, rows),
+    html("p", { class: "note" }, "A match earns points, the more the higher its score. A low or missing score loses some."),
+    verdicts.length > 0 && [html("h3", {}, "Its verdicts"), verdictList(verdicts, status, actions)],
   );
 }

@@ -26,11 +26,11 @@ export const link = (id) => html("a", { href: route("cluster", { id }) }, name(i
 
 export const card = (title, ...children) => html("section", { class: "card" }, html("h2", {}, title), children);
 
-// Its key, if it has one, presses it from anywhere on the page.
+// Its key, if it has one, presses it from anywhere on the page. A double click presses it once.
 export const button = (label, key, onclick, attributes = {}) =>
   html(
     "button",
-    { onclick, "aria-keyshortcuts": key, ...attributes },
+    { onclick: (event) => event.detail > 1 || onclick(), "aria-keyshortcuts": key, ...attributes },
     label,
     key && html("kbd", { "aria-hidden": "true" }, key.toUpperCase()),
   );
@@ -45,11 +45,21 @@ export function table(headings, rows, rowClass = () => null) {
   return html("div", { class: "scroll" }, html("table", {}, html("thead", {}, html("tr", {}, head)), html("tbody", {}, body)));
 }
 
+export function pager(page, pages, address) {
+  const turn = (to, text) => to >= 0 && to < pages && html("a", { href: address(to) }, text);
+  const place = html("span", {}, `Page ${page + 1} of ${number(pages)}`);
+  return pages > 1 && html("nav", { class: "pages", "aria-label": "Pages" }, turn(page - 1, "Previous"), place, turn(page + 1, "Next"));
+}
+
+// The text without case and accents. `fold` in search.py does the same.
+const STROKED = { ø: "o", ł: "l", đ: "d", ħ: "h", ı: "i", æ: "ae", œ: "oe", ß: "ss", ς: "σ" };
+const fold = (text) => text.normalize("NFKD").toLowerCase().replace(/[\u0300-\u036f]/g, "").replace(/[øłđħıæœßς]/g, (letter) => STROKED[letter]);
+
 // A value, with the words that the other lacks marked.
 export function compared(value, other) {
-  if (value === other) return html("bdi", {}, value);
-  if (!value) return html("mark", { class: "missing" }, "empty");
-  const words = new Set(other.split(/\s+/));
-  const parts = value.split(/(\s+)/).map((part) => (!part.trim() || words.has(part) ? part : html("mark", {}, part)));
+  if (value === other || !other) return html("bdi", {}, value);
+  if (!value) return html("span", { class: "missing" }, "empty");
+  const between = /([\s,;]+)/, words = new Set(other.split(between).map(fold));
+  const parts = value.split(between).map((part, at) => (at % 2 || !part || words.has(fold(part)) ? part : html("mark", {}, part)));
   return html("bdi", {}, parts);
 }

@@ -1,6 +1,6 @@
 // A graph that the server has laid out. Dashes and shapes say all that the colours do.
 
-import { counted, html, route, scored, signed, svg } from "./dom.js";
+import { counted, html, route, scored, svg } from "./dom.js";
 
 const MARGIN_X = 46, MARGIN_Y = 30, CROWD = 36, LABEL_LETTERS = 14;
 
@@ -23,7 +23,7 @@ export function graph({ vertices, pairs, left_out }) {
         "stroke-width": verdict ? 4 : 1 + 1.6 * strength * crowding,
         "stroke-opacity": verdict ? 1 : weight > 0 ? (0.25 + 0.45 * strength) * crowding : 0.9 * crowding,
       },
-      svg("title", {}, `${vertices[one].id} and ${vertices[other].id}: score ${scored(score)}, weight ${signed(weight)}${told}`),
+      svg("title", {}, `${vertices[one].id} and ${vertices[other].id}: score ${scored(score)}${told}`),
     );
   });
 
@@ -33,7 +33,7 @@ export function graph({ vertices, pairs, left_out }) {
     return svg(
       "a",
       { href: route("cluster", { id: vertex.id }), tabindex: -1, transform: `translate(${x(at)} ${y(at)})` },
-      svg("title", {}, [`${vertex.id} in ${vertex.cluster}`, ...vertex.fields.filter(Boolean)].join("\n")),
+      svg("title", {}, [vertex.id, ...vertex.fields.filter(Boolean)].join("\n")),
       vertex.marked && svg("circle", { r: size + 5, class: "halo" }),
       vertex.side === 1
         ? svg("rect", { x: -size, y: -size, width: 2 * size, height: 2 * size, rx: 2, class: "other" })
@@ -65,7 +65,7 @@ export function graph({ vertices, pairs, left_out }) {
     html(
       "ul",
       { class: "legend" },
-      stroke("match", "match (bolder is heavier)"),
+      stroke("match", "match (bolder is stronger)"),
       stroke("against", "non-match"),
       judged("same"),
       judged("different"),

@@ -1,14 +1,15 @@
 // The overview, and the results of a search.
 
-import { card, counted, html, link, number, table } from "./dom.js";
+import { card, counted, html, number } from "./dom.js";
+import { clusterName, columnsButton, recordTable } from "./records.js";
 
-export function overview({ summary, sizes, scores, largest, status }) {
+export function overview({ summary, sizes, scores, sampled, largest, origins, status }, _, actions) {
   const figures = {
     records: summary.vertices,
     "scored pairs": summary.pairs,
     clusters: summary.clusters,
     "in the largest": summary.largest_cluster,
-    cost: summary.cost,
+    "records alone": sizes[0]?.count ?? 0,
     verdicts: summary.verdicts,
   };
   const step = 1 / scores.length;
@@ -19,17 +20,18 @@ export function overview({ summary, sizes, scores, largest, status }) {
     below: (at + 0.5) * step < summary.threshold,
   }));
   return [
-    html("h1", {}, "Overview"),
-    html("p", { class: "lead" }, `${summary.algorithm}, at threshold ${summary.threshold} and resolution ${summary.resolution}`),
+    html("div", { class: "title" }, html("h1", {}, "Overview"), columnsButton(status.columns, actions)),
+    html("p", { class: "lead" }, `Clustered by ${summary.algorithm}, at resolution ${summary.resolution}. A score of ${summary.threshold} or more is a match.`),
     html("dl", { class: "figures" }, Object.entries(figures).map(([label, value]) =>
       html("div", {}, html("dt", {}, label), html("dd", {}, number(value))))),
     html(
       "div",
       { class: "columns" },
       card("Clusters by size", bars(bySize), note("Bars are on a square-root scale.")),
-      card("Pairs by score", histogram(byScore), note("Hatched bars are below the threshold. Square-root scale.")),
+      card("Pairs by score", histogram(byScore), note(`Hatched bars are not matches. Square-root scale${sampled ? ", from a sample" : ""}.`)),
     ),
     card("Largest clusters", records(largest, status)),
+    origins.map((origin) => note(`${origin}.`)),
   ];
 }
 
@@ -45,10 +47,7 @@ export function search({ records: found, more, status }, { q }) {
 const note = (text) => html("p", { class: "note" }, text);
 
 const records = (found, status) =>
-  table(
-    ["record", "cluster", { number: "size" }, ...status.columns],
-    found.map((record) => [link(record.id), record.cluster, number(record.size), ...record.fields]),
-  );
+  recordTable(found, status.columns, { extra: [["cluster", clusterName], [{ number: "size" }, ({ size }) => number(size)]] });
 
 function bar(classes, { count, below }, side) {
   const element = html("span", { class: below ? "bar below" : "bar" });

@@ -31,6 +31,7 @@ class _Reader(broker.Reader):
     def __init__(self, consumer: Any, topic: str, positions: Mapping[int, int]) -> None:
         self._consumer, self._topic, self._positions = consumer, topic, dict(positions)
         self._action = f"read {topic}"
+        self._polled: list[Any] = []
         consumer.assign([TopicPartition(topic, partition, at) for partition, at in positions.items()])
 
     def poll(self, most: int, timeout_s: float) -> list[Record]:
@@ -42,7 +43,11 @@ class _Reader(broker.Reader):
         for message in polled:
             if message.error():
                 raise as_broker_error(self._action, message.error())
+        self._polled = polled
         return [(m.key(), m.value(), m.partition(), m.offset(), m.timestamp()[1]) for m in polled]
+
+    def headers(self) -> list[dict[str, bytes]]:
+        return [dict(message.headers() or ()) for message in self._polled]
 
     def positions(self) -> dict[int, int]:
         with translated(self._action):

@@ -46,16 +46,20 @@ class _Reader(broker.Reader):
     def __init__(self, consumer: Any, topic: str, positions: Mapping[int, int]) -> None:
         self._consumer, self._action = consumer, f"read {topic}"
         self._positions = {TopicPartition(topic, partition): at for partition, at in positions.items()}
+        self._polled: dict[Any, list[Any]] = {}
         consumer.assign(list(self._positions))
         for partition, offset in self._positions.items():
             consumer.seek(partition, offset)
 
     def poll(self, most: int, timeout_s: float) -> list[Record]:
         with translated(self._action):
-            polled = self._consumer.poll(timeout_s * 1000, most)
+            polled = self._polled = self._consumer.poll(timeout_s * 1000, most)
         return [
             (r.key, r.value, r.partition, r.offset, r.timestamp) for some in polled.values() for r in some
         ]
+
+    def headers(self) -> list[dict[str, bytes]]:
+        return [dict(record.headers) for some in self._polled.values() for record in some]
 
     def positions(self) -> dict[int, int]:
         with translated(self._action):

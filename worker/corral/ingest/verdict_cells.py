@@ -1,0 +1,64 @@
+"""The cells of a verdicts table that hold more than one id: lists of ids, and who said it, why and when."""
+
+import ast
+import re
+from contextlib import suppress
+
+import msgspec
+
+from corral.core.errors import MessageError, excerpt
+from corral.core.messages import MAX_DETAIL_BYTES, VERDICT_DETAILS
+from corral.ingest.formulas import unguarded
+from corral.ingest.wire.cells import MISSING_VALUES, Cells, clean, squash
+from corral.ingest.wire.columns import Columns
+
+_decode_ids = msgspec.json.Decoder(list[str | int]).decode
+
+
+def listed_ids(cell: str) -> list[str] | None:
+    """Return the ids in a cell that holds a list, as JSON or Python writes it, or None for any other cell."""
+    if not (text := clean(cell)).startswith("[") or not text.endswith("]"):
+        return None
+    with suppress(ValueError):
+        return [*map(str, _decode_ids(text.encode(errors="replace")))]
+    with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+        if text.startswith("['"):
+            return [*map(str, msgspec.convert(ast.literal_eval(text), list[str | int]))]
+    return None
+
+
+class ExtraColumns:
+    """An export of the review queue lists each side's ids in `left_group`, `left_group_2` and so on."""
+
+    def __init__(self, header: Columns) -> None:
+        keys, self._header = header.keys, header
+        self._groups = [
+            [at for at, key in enumerate(keys) if re.fullmatch(rf"{side}group[0-9]*", key)]
+            for side in ("left", "right")
+        ]
+        self._details = {name: keys.index(squash(name)) for name in VERDICT_DETAILS if squash(name) in keys}
+        self.used = [*self._groups[0], *self._groups[1], *self._details.values()]
+
+    def group(self, cells: Cells, side: int) -> list[str]:
+        """Return the ids of a side's group.
+
+        There are none if the table has no such column, or it is empty.
+        """
+        ids = []
+        for at in self._groups[side]:
+            if clean(cells[at]).startswith("["):  # a user's own `left_group` may hold something else
+                if (listed := listed_ids(cells[at])) is None:
+                    raise MessageError(
+                        f"{self._header.label(at)}: {excerpt(cells[at])} is not a whole list of ids"
+                    )
+                ids += listed
+        return ids
+
+    def details(self, cells: Cells) -> dict[str, str]:
+        """A table's own notes may be of any length, so a long one is cut."""
+        texts = {name: unguarded(clean(cells[at])) for name, at in self._details.items()}
+        return {
+            name: text.encode(errors="replace")[:MAX_DETAIL_BYTES].decode(errors="ignore")
+            for name, text in texts.items()
+            if name != "verdict_id" or text not in MISSING_VALUES
+        }
