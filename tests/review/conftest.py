@@ -35,7 +35,7 @@ def people(browser):
         pages.append(page := browser.new_page())
         if name:
             page.add_init_script(f"if (location.host) localStorage.setItem('name', {json.dumps(name)})")
-        page.set_default_timeout(60_000)
+        page.set_default_timeout(40_000)
         page.on("pageerror", faults.append)
         page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
         page.on("request", lambda sent: sent.url.startswith("http://127.0.0.1:") or faults.append(sent.url))

@@ -6,6 +6,13 @@ from contextlib import closing
 
 import pytest
 
+from corral.review.desk import Desk
+from corral.review.session import Session
+from corral.review.topic_ledger import TopicLedger
+from corral.review.topics import Outbox, Topics
+from corral.stream import clients
+from corral.stream.broker import BrokerError
+from corral.stream.clients import properties
 from tests.support import local_kafka, reviewed
 from tests.support.application import Application
 from tests.support.browser import asked, confirm, press, served, shows, visit
@@ -105,15 +112,39 @@ def test_it_waits_while_the_broker_is_away_and_loses_nothing(page, tmp_path):
         with served(*command, "--app-id", app.id) as url:
             page.goto(f"{url}#queue")
             shows(page, "nearly merged")
-            kafka.send(signal.SIGSTOP)  # it will take the verdict later, but the reply comes too late
+            kafka.send(signal.SIGSTOP)
             press(page, "s", "Waiting for Kafka")
             shows(page, "nearly split")
             shows(page, "Kafka does not answer", "#current")
-            kafka.send(signal.SIGCONT)
-            kafka.send(signal.SIGKILL)
-            eventually(lambda: not kafka.alive(1))
-            kafka.revive()
+            kafka.stop()
+            kafka.start()
             page.set_default_timeout(180_000)
             shows(page, "Saved: ", "#notice")
             shows(page, "1 verdict ", "#ledger")
             shows(page, "Live", "#current")
+
+
+def test_a_verdict_whose_reply_is_lost_is_in_force_once(brokers, client, tmp_path, monkeypatch):
+    write, losses = Outbox._write, [BrokerError("the reply was lost")]
+
+    def write_and_lose(outbox, topic, *records):
+        end = write(outbox, topic, *records)
+        if topic.endswith("verdicts") and losses:
+            raise losses.pop()
+        return end
+
+    monkeypatch.setattr(Outbox, "_write", write_and_lose)
+    with closing(Application(brokers, client, tmp_path)) as app:
+        begin(app)
+        eventually(lambda: app.partitions(f"{app.id}.events") and app.events())
+        topics = Topics(
+            clients.connect(client, properties.load(None, brokers)), app.id, 0, f"{app.id}.verdicts", "none"
+        )
+        with closing(topics.broker), closing(ledger := TopicLedger(Session(), topics, None)):
+            ledger.start()
+            with ledger.up_to_date():
+                desk = Desk(ledger)
+                action = desk.judge(desk.offer_merge(MARKUP, FORMULA).id, "same", "ana")
+            eventually(lambda: action.state != "waiting")
+            assert (action.state, action.moved[0]["count"], len(app.read("verdicts"))) == ("saved", 2, 2)
+            assert ledger.session.engine.rules.verdicts.count == 1

@@ -88,9 +88,12 @@ def review(
 
     if verdicts and kafka["topic"]:
         raise SettingsError("verdicts go to one place: give --verdicts or --topic, not both")
-    live = kafka["topic"] or (
-        (kafka["brokers"] or kafka["kafka_config"]) and not verdicts and not (export and state)
-    )
+    live = kafka["topic"] or (kafka["app_id"] and not verdicts and (kafka["brokers"] or kafka["kafka_config"]))
+    if kafka["brokers"] and not (live or (state and (verdicts or export))):
+        raise SettingsError(
+            "with --brokers, give --topic: the worker's --verdicts-topic or --input-topic. "
+            "To only look at a worker, give its --app-id"
+        )
     if not (live or state):
         raise SettingsError("give --state, or --brokers and --topic to follow a worker")
     tables = {"--records": [split_source(given)[1] for given in records]}

@@ -1,7 +1,7 @@
 """The page and the answers that it asks for, as a WSGI application."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from importlib import resources
 from secrets import token_hex
 from typing import Annotated, Literal, TypeVar
@@ -183,10 +183,13 @@ class _Answers:
     def _answering(self, response: Response, by: str, acts: bool = False) -> Iterator[Json]:
         """Requests take turns, since the engine is not for threads."""
         answer: Json = {}
-        with self._ledger.session.lock:
+        with self._ledger.session.lock, ExitStack() as stack:
             try:
-                with self._ledger.up_to_date() if acts else nullcontext():
-                    yield answer
+                stack.enter_context(self._ledger.up_to_date() if acts else nullcontext())
+            except (CorralError, OSError) as error:
+                raise falcon.HTTPServiceUnavailable(description=str(error)) from None
+            try:
+                yield answer
             except CorralError as error:
                 response.status = next((code for kind, code in _STATUSES if isinstance(error, kind)), 503)
                 answer = {"error": str(error)}

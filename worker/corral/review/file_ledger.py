@@ -117,7 +117,15 @@ class FileLedger(Ledger):
             )
         elif overlay.differs and not isinstance(self._state, Machine):
             files = [word for path in self._paths for word in ("--verdicts", path)]
-            command = shlex.join(["corral", "cluster", "--state", self._state.location, *files])
+            command = shlex.join(
+                [
+                    "corral",
+                    "match" if overlay.machine.model else "cluster",
+                    "--state",
+                    self._state.location,
+                    *files,
+                ]
+            )
         trouble = self._trouble or next(iter(overlay.refused), None)
         return {"live": False, "taken": self._of_worker, "command": command, "trouble": trouble}
 

@@ -41,12 +41,12 @@ class Question(NamedTuple):
 
     @property
     def why(self) -> str:
-        larger, smaller = (f"{size:,} record{'s' * (size != 1)}" for size in self.sizes)
         if self.teaches:
             return "teaches the model: it is unsure of this pair"
+        sides = "groups of {:,} and {:,} records".format(*self.sizes) if self.sizes[0] > 1 else "two records"
         if self.together:
-            return f"nearly split: {larger} and {smaller} have {self.support:.1f} times the evidence needed"
-        return f"nearly merged: {larger} and {smaller} have {self.support:.0%} of the evidence needed"
+            return f"nearly split: {sides}, held by {self.support:.1f} times the evidence needed"
+        return f"nearly merged: {sides}, with {self.support:.0%} of the evidence needed"
 
 
 def sides_of(engine: Engine, question: Question) -> tuple[list[str], list[str]]:

@@ -57,7 +57,7 @@ class SearchIndex:
                     break
             else:
                 slot = self._slots[bisect_left(self._ends, start + 1)]
-                if self._engine.graph.ids.name(slot) and self._lines([slot]) == [line]:
+                if self._engine.graph.ids.name(slot) and all(map(self._lines([slot])[0].__contains__, words)):
                     found[slot] = None
         return list(found)[:most], len(found) > most
 

@@ -2,7 +2,7 @@
 
 import { button, card, counted, html, link, name, number, pager, route, scored, signed } from "./dom.js";
 import { graph } from "./graph.js";
-import { clusterName, columnsButton, evidenceChart, pairTable, recordTable, shownColumns } from "./records.js";
+import { clusterName, columnName, columnsButton, evidenceChart, pairTable, recordTable, shownColumns } from "./records.js";
 import { verdictList } from "./verdicts.js";
 
 let ticked = { of: null, ids: new Set() }; // it lasts from page to page of one cluster
@@ -55,9 +55,11 @@ export function cluster(answer, _, actions) {
       }),
       status.ledger && html("form", { class: "anyone", onsubmit }, anyone, html("button", {}, "Merge with its cluster")),
     ),
-    html("div", { class: "columns" }, why(answer, actions), html("div", {},
-      answer.closest?.evidence.length > 0 && card(["Why it matches ", link(answer.closest.right.id)], evidenceChart(answer.closest.evidence)),
-      card("Pairs", graph(answer.graph)))),
+    html("div", { class: "columns" },
+      html("div", {},
+        why(answer, actions),
+        answer.closest?.evidence.length > 0 && card(["Why it matches ", link(answer.closest.right.id)], evidenceChart(answer.closest.evidence))),
+      html("div", {}, card("Pairs", graph(answer.graph)))),
   ];
 }
 
@@ -76,7 +78,7 @@ function mergedRow({ merged, record, status }) {
   const shown = shownColumns(status.columns, [merged]);
   return shown.length > 0 && record.size > 1 && html("details", { class: "card", open: innerWidth >= 700 || shown.length <= 8 },
     html("summary", {}, "Merged row"),
-    html("dl", { class: "merged" }, shown.map((at) => html("div", {}, html("dt", {}, status.columns[at]), html("dd", {}, html("bdi", {}, merged.fields[at]))))),
+    html("dl", { class: "merged" }, shown.map((at) => html("div", {}, html("dt", {}, columnName(status.columns[at])), html("dd", {}, html("bdi", {}, merged.fields[at]))))),
     html("p", { class: "note" }, "The commonest value of each column", merged.of < record.size && `, among the ${number(merged.of)} most central records`, "."));
 }
 

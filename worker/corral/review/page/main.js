@@ -89,7 +89,7 @@ function replace(parts, quiet) {
   const label = (element) => element.ariaLabel ?? element.textContent, all = (selector) => [...main.querySelectorAll(selector)];
   const inside = main.contains(document.activeElement), focused = inside && label(document.activeElement);
   const scrolled = all(".scroll").map((each) => each.scrollLeft), opened = all("details").map((each) => each.open);
-  main.replaceChildren(...parts.filter(Boolean));
+  main.replaceChildren(...parts.flat().filter(Boolean));
   if (quiet) {
     all(".scroll").forEach((each, at) => (each.scrollLeft = scrolled[at] ?? 0));
     all("details").forEach((each, at) => (each.open = opened[at] ?? each.open));

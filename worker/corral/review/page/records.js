@@ -4,6 +4,9 @@ import { button, compared, counted, html, link, name, number, signed, table } fr
 
 const hidden = new Set(JSON.parse(localStorage.getItem("hidden columns") ?? "[]"));
 
+// A long name may break after an underscore.
+export const columnName = (column) => html("bdi", {}, column.split(/(?<=_)/).map((part, at) => [at > 0 && html("wbr"), part]));
+
 export const shownColumns = (columns, records) =>
   [...columns.keys()].filter((at) => !hidden.has(columns[at]) && records.some((record) => record.fields[at]));
 
@@ -34,9 +37,11 @@ export const clusterName = ({ cluster, final }) => [
 export function recordTable(records, columns, { against, first = (record) => link(record.id), extra = [], rowClass } = {}) {
   const shown = shownColumns(columns, records);
   const value = (record, at) => (against ? compared(record.fields[at], against.fields[at]) : html("bdi", {}, record.fields[at]));
+  const own = shown.map((at) => [columnName(columns[at]), (record) => value(record, at)]);
+  const all = [["record", first], ...(innerWidth < 700 ? [...own, ...extra] : [...extra, ...own])]; // on a phone, the values come first
   return table(
-    ["record", ...extra.map(([heading]) => heading), ...shown.map((at) => columns[at])],
-    records.map((record) => [first(record), ...extra.map(([, cell]) => cell(record)), ...shown.map((at) => value(record, at))]),
+    all.map(([heading]) => heading),
+    records.map((record) => all.map(([, cell]) => cell(record))),
     (row) => rowClass?.(records[row]),
   );
 }
@@ -48,7 +53,7 @@ export const sideTable = ({ records, count }, columns, against) => [
 
 export function pairTable({ left, right }, columns) {
   const shown = shownColumns(columns, [left, right]);
-  const rows = shown.map((at) => [columns[at], compared(left.fields[at], right.fields[at]), compared(right.fields[at], left.fields[at])]);
+  const rows = shown.map((at) => [columnName(columns[at]), compared(left.fields[at], right.fields[at]), compared(right.fields[at], left.fields[at])]);
   const clusters = [left, right].map((record) => [clusterName(record), ` (${counted(record.size, "record")})`]);
   const head = [html("span", {}, "record"), link(left.id), link(right.id)];
   return [

@@ -13,7 +13,7 @@ export function freshness(status) {
   if (stale) return ["warn", stale];
   if (live) return ["live", "Live", lag > 1 ? `. The worker has about ${counted(lag, "message")} still to read.` : ", up to date"];
   const source = taken === null ? "Saved state" : `A worker's snapshot of ${new Date(1000 * taken).toLocaleString()}`;
-  return command ? ["warn", "Your verdicts are not in force yet. To apply them, run ", html("code", {}, command)] : ["file", source];
+  return command ? ["warn", "Some verdicts are not in force yet. To apply them, run ", html("code", {}, command)] : ["file", source];
 }
 
 export function outcome({ kind, state, reason, about, moved }) {

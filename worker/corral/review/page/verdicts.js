@@ -19,7 +19,7 @@ export const verdictList = (verdicts, status, actions) =>
       status.ledger && button("Withdraw", null, () => actions.withdraw(each), { class: "small" }))));
 
 export function verdicts({ verdicts: found, count, page, pages, status }, { q = "" }, actions) {
-  const input = html("input", { type: "search", value: q, "aria-label": "Search the verdicts", placeholder: "An id, a name or a note" });
+  const input = html("input", { type: "search", value: q, "aria-label": "Search the verdicts", placeholder: "Id, name or note" });
   const onsubmit = (event) => {
     event.preventDefault();
     location.hash = route("verdicts", { q: input.value });
