@@ -47,7 +47,7 @@ def test_search_take_out_answer_undo_and_reload_by_keyboard_alone(people, state,
         assert page.locator("mark").all_text_contents() == [SCRIPT, SCRIPT]
         tab_to(page, "Take out: bob1")
         page.keyboard.press("Enter")
-        page.get_by_label("Your name").wait_for()
+        page.get_by_label("Your name", exact=True).wait_for()
         page.keyboard.type("Ana\n")
         page.get_by_text("1 record will leave").wait_for()
         page.keyboard.type("a twin\n")

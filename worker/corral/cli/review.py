@@ -88,7 +88,9 @@ def review(
 
     if verdicts and kafka["topic"]:
         raise SettingsError("verdicts go to one place: give --verdicts or --topic, not both")
-    live = kafka["topic"] or (kafka["app_id"] and not verdicts and (kafka["brokers"] or kafka["kafka_config"]))
+    live = kafka["topic"] or (
+        kafka["app_id"] and not verdicts and (kafka["brokers"] or kafka["kafka_config"])
+    )
     if kafka["brokers"] and not (live or (state and (verdicts or export))):
         raise SettingsError(
             "with --brokers, give --topic: the worker's --verdicts-topic or --input-topic. "

@@ -149,6 +149,8 @@ class TopicLedger(Ledger):
         names = [name for one in entry.messages for name in (one.id, *one.neighbors)]
         names += [name for pair in entry.pairs for name in (pair.left, pair.right)]
         names += [name for verdict in entry.verdicts for side in verdict.sides for name in side]
+        if "records" in entry.parts:  # a correction may leave the pairs as they are
+            names += self.session.machine.records.names_in(entry.parts["records"])
         if names or entry.decisions or entry.parts or entry.settings:
             self.session.touch(
                 names, bool(entry.verdicts) or any(one.op == "delete" for one in entry.messages)

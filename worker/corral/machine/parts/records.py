@@ -219,6 +219,12 @@ class RecordsPart(Part):
             if found.switched:
                 self.matcher, self.successor = self.successor, None
 
+    @staticmethod
+    def names_in(changes: bytes) -> list[str]:
+        """Return the ids of the records that some changes add or correct."""
+        entries = msgspec.msgpack.decode(changes, type=_Changes).entries
+        return [entry[0] for entry in entries if not isinstance(entry, str)]
+
     def seed(self, scratch: Self) -> None:
         if self.matcher is not None:
             scratch.matcher = self._new_matcher(self.matcher.model)
