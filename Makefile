@@ -29,6 +29,7 @@ test-rest: $(VENV)/.dev engine
 test-brokers: $(VENV)/.dev engine
 	CORRAL_TEST_BROKER_COUNT=3 $(VENV)/bin/pytest tests/kafka -k 'three_brokers or sigkill or frozen'
 	$(VENV)/bin/python -m tests.soak
+	$(VENV)/bin/python -m tests.soak --records --faults 6
 
 test-browser: $(VENV)/.dev engine
 	command -v chromium >/dev/null || { apt-get update -qq && \
@@ -49,7 +50,7 @@ test-spark: $(VENV)/.dev engine
 
 test-connect: $(VENV)/.dev engine
 	$(INSTALL) --group connect
-	$(VENV)/bin/pytest -m connect tests/connect
+	$(VENV)/bin/pytest -m connect tests/connect tests/sink
 
 test-uncompiled: $(VENV)/.dev engine
 	CORRAL_TEST_UNCOMPILED=1 $(PYTEST) tests/core tests/storage -m 'not (slow or $(HEAVY))'

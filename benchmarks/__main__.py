@@ -11,7 +11,7 @@ import click
 from benchmarks.speed import report
 from benchmarks.speed.bench import CACHE, Bench
 
-SECTIONS = ("pairs", "files", "scale", "rules", "snapshots", "throughput", "standby")
+SECTIONS = ("people", "pairs", "files", "scale", "rules", "snapshots", "throughput", "standby", "records")
 
 
 def measure(name, data, quick, rounds):

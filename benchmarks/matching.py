@@ -1,21 +1,36 @@
-"""How well `corral match` does on the labelled tables of records: `python -m benchmarks.matching --help`."""
+"""How well `corral match` does on the labelled tables. It writes the section on records in docs/quality.md.
 
+    CORRAL_DATA=... python -m benchmarks.matching [records] [constants]
+
+The figures do not depend on the machine.
+"""
+
+import argparse
 import csv
+import dataclasses
 import json
 import os
 import random
 from pathlib import Path
+from statistics import mean
+from unittest import mock
 
 import pyarrow as pa
 import pyarrow.csv
 
+from benchmarks.speed.report import table
 from corral.frames.matching import RecordFrameIO
 from corral.ingest.frames.keywords import sort_options
 from corral.machine.match_job import Matching, MatchJob
+from corral.matching import cutoff, learn
+from corral.matching.kinds import KINDS
 from corral.review.session import Session
+from corral.study.plots import Axis, chart, grid
 from corral.study.scores import quality
 
 FOLDER = Path(os.environ.get("CORRAL_DATA", "../shared/data")) / "records"
+PICTURE = Path(__file__).parents[1] / "docs" / "images" / "matcher-answers.svg"
+ROUNDS, ANSWERS = 4, 50
 
 
 class Table:
@@ -59,3 +74,105 @@ class Table:
 
 def tables(names=()):
     return map(Table, names or json.loads((FOLDER / "index.json").read_text()))
+
+
+def splink_f1(one):
+    from benchmarks.peers import splink_tables
+
+    if one.name not in splink_tables.SET_UPS:
+        return json.loads((FOLDER.parent / "reference.json").read_text())[one.name]["components_f1"]
+    clusters = splink_tables.clusters(one.name, one.records)
+    return quality(clusters, {name: one.entity(name) for name in clusters}).pairwise.f1
+
+
+def records_table():
+    figures, curves = {}, {}
+    for one in tables():
+        machine = one.match()
+        curve = [one.quality(machine).f1]
+        curve += [one.quality(one.answered(machine, ANSWERS)).f1 for _ in range(ROUNDS)]
+        orders = [one.quality(one.match(one.shuffled(seed))).f1 for seed in (1, 2, 3)]
+        curves[one.name] = curve
+        figures[one.name] = [
+            splink_f1(one),
+            curve[0],
+            max(abs(f1 - curve[0]) for f1 in orders),
+            curve[1],
+            curve[-1],
+        ]
+    figures["mean"] = [*map(mean, zip(*figures.values(), strict=True))]
+    curves = {"mean": [*map(mean, zip(*curves.values(), strict=True))]} | curves
+    charts = [
+        chart(
+            name,
+            Axis("answers"),
+            Axis("pairwise F1"),
+            {"corral": [(ANSWERS * n, f1) for n, f1 in enumerate(curve)]},
+        )
+        for name, curve in curves.items()
+    ]
+    PICTURE.write_text(grid("F1 against answers, with --relearn after every 50", charts) + "\n")
+    header = (
+        "table",
+        "Splink",
+        "corral, no labels",
+        "most change in other orders",
+        "50 answers",
+        "200 answers",
+    )
+    return table(header, [[name, *(f"{figure:.3f}" for figure in row)] for name, row in figures.items()])
+
+
+def scaled_kinds(part, factor):
+    scaled = {
+        name: dataclasses.replace(kind, **{part: getattr(kind, part) * factor})
+        for name, kind in KINDS.items()
+    }
+    return mock.patch.dict(KINDS, scaled)
+
+
+def constants_table():
+    def constant(module, name, *others):
+        return getattr(module, name), {value: mock.patch.object(module, name, value) for value in others}
+
+    trials = {
+        "factor on what agreement weighs": (
+            1,
+            {factor: scaled_kinds("rare", factor) for factor in (0.8, 1.2)},
+        ),
+        "factor on what a difference costs": (
+            1,
+            {factor: scaled_kinds("differ", factor) for factor in (0.7, 1.4)},
+        ),
+        "rounds of learning": constant(learn, "_ROUNDS", 1, 3),
+        "bits that make a likely match": constant(learn, "_SURE", 2, 5),
+        "pairs that the prior counts as": constant(learn, "_PRIOR_PAIRS", 10, 40),
+        "smoothing of the histogram, in bits": constant(cutoff, "_SMOOTHING", 1.8, 3.5),
+        "shallowest valley": constant(cutoff, "_SHALLOWEST", 0.15, 0.4),
+    }
+    every, rows = list(tables()), []
+    usual = [one.quality(one.match()).f1 for one in every]
+    for title, (value, patches) in trials.items():
+        scores = {value: usual}
+        for other, patch in patches.items():
+            with patch:
+                scores[other] = [one.quality(one.match()).f1 for one in every]
+        left_out = [max(scores.values(), key=lambda f1s: sum(f1s) - f1s[at])[at] for at in range(len(every))]
+        tried = ", ".join(f"{mean(scores[each]):.3f} at {each}" for each in sorted(scores))
+        rows.append([title, value, tried, f"{mean(left_out):.3f}", f"{min(left_out):.3f}"])
+        print(rows[-1], flush=True)
+    return table(("constant", "value", "mean F1", "mean, each table left out", "lowest table"), rows)
+
+
+def main():
+    from benchmarks.quality import publish
+
+    sections = {"records": records_table, "constants": constants_table}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("sections", nargs="*")
+    for name in parser.parse_args().sections or sections:
+        publish({name: sections[name]()})
+
+
+if __name__ == "__main__":
+    main()

@@ -1,4 +1,5 @@
 # A local stack: docker compose -f deploy/compose.yaml up --build, then http://localhost:3000.
+# With --profile records, raw records become customers too: docker compose exec database psql -U postgres.
 # Nothing here has a password, so every port is published on loopback only.
 name: corral
 
@@ -62,6 +63,57 @@ services:
       CORRAL_BROKERS: kafka:19092
       CORRAL_TOPIC: matches
 
+  # The profile `records`: learn a model, stream made-up people through it, and keep the result in PostgreSQL.
+  learn:
+    <<: *corral
+    profiles: [records]
+    entrypoint: [dumb-init, --, sh, -c]
+    command: ["corral generate people --vertices 50000 | corral match - --save-model /var/lib/corral/model.toml"]
+    volumes: ["people:/var/lib/corral"]
+
+  people-worker:
+    <<: *corral
+    profiles: [records]
+    environment: &people
+      CORRAL_BROKERS: kafka:19092
+      CORRAL_APP_ID: customers
+      CORRAL_INPUT_TOPIC: people
+      CORRAL_ASSIGNMENTS_TOPIC: customers.members
+      CORRAL_ENTITIES_TOPIC: customers.entities
+      CORRAL_MODEL: /var/lib/corral/model.toml
+      CORRAL_STATE: /var/lib/corral/snapshots
+      CORRAL_MEMBER_ID: worker
+      CORRAL_LOG_FORMAT: text
+    volumes: ["people:/var/lib/corral"]
+    depends_on:
+      kafka: {condition: service_healthy}
+      learn: {condition: service_completed_successfully}
+    mem_limit: 2g
+    stop_grace_period: 2m
+    restart: unless-stopped
+
+  people-feed:
+    <<: *corral
+    profiles: [records]
+    entrypoint: [dumb-init, --, sh, -c]
+    command: ["corral generate people --vertices 50000 | corral publish - --as records --rate 50"]
+    environment:
+      CORRAL_BROKERS: kafka:19092
+      CORRAL_TOPIC: people
+
+  sink:
+    <<: *corral
+    profiles: [records]
+    command: [sink, --to, "postgresql://postgres@database/postgres"]
+    environment: *people
+    restart: unless-stopped
+
+  database:
+    image: postgres:17.6
+    profiles: [records]
+    environment: {POSTGRES_HOST_AUTH_METHOD: trust}
+    volumes: ["database:/var/lib/postgresql/data"]
+
   prometheus:
     image: prom/prometheus:v3.5.0
     command: [--config.file=/etc/prometheus/prometheus.yaml, --storage.tsdb.path=/prometheus]
@@ -85,4 +137,6 @@ services:
 volumes:
   kafka:
   state:
+  people:
+  database:
   prometheus:

@@ -9,6 +9,10 @@ It is safe to kill at any moment and start again. Three things make it so:
 1. It reads with read_committed. Otherwise it would see the events of transactions that the worker aborted.
 2. Its place in the topic is stored in the same SQLite transaction as the rows, not in a consumer group.
 3. It checks that each shard's `seq` goes up by one, so a lost or repeated event stops it.
+
+A worker that began with --start-from has clusters that no event in its topic tells of. Fold the events that
+led to that state first, with --file. Or use `corral sink`, which reads the assignments topic and needs no
+earlier events.
 """
 
 import argparse
@@ -45,6 +49,14 @@ def fold(database, event):
     """One rule covers every type but `remove`: the listed vertices and absorbed clusters join `cluster`."""
     shard, cluster = event["shard"], event["cluster"]
     if event["seq"] != (expected := next_seq(database, shard)):
+        if not expected:
+            raise BadEvents(
+                f"shard {shard}: the events begin at seq {event['seq']}, so the earlier clusters are "
+                f"unknown. The "
+                "worker began with --start-from, or the first events have expired. Fold the earlier events "
+                "first, "
+                "with --file, or use `corral sink`, which does not need them"
+            )
         raise BadEvents(
             f"shard {shard}: expected seq {expected} but got {event['seq']}; has the topic been trimmed or "
             "made anew, or is a second copy of this program running?"

@@ -26,6 +26,10 @@ channels:
             key:
               type: [string, object]
               description: The vertex id, if the value has none; or a struct with a vertex's or a pair's ids.
+      record:
+        summary: With a model, records take the place of vertices and pairs, in the same encodings and envelopes.
+        payload:
+          $ref: ./record.schema.json
 
   events:
     address: "{app_id}.events"
@@ -84,6 +88,24 @@ channels:
               type: string
               description: The vertex id; under --graph-per partition, SHARD:ID.
 
+  entities:
+    address: null
+    description: Named by --entities-topic, and off by default. It needs a model.
+    bindings:
+      kafka:
+        topicConfiguration:
+          cleanup.policy: [compact]
+    messages:
+      entity:
+        summary: A cluster's merged row as JSON, or null once the cluster has retired.
+        payload:
+          $ref: ./entity.schema.json
+        bindings:
+          kafka:
+            key:
+              type: string
+              description: The cluster id.
+
   journal:
     address: "{app_id}.journal"
     description: The worker's own state, with a partition for each shard. Nothing else may write to it.
@@ -105,5 +127,6 @@ operations:
   write_events: {action: send, channel: {$ref: "#/channels/events"}}
   write_dead_letters: {action: send, channel: {$ref: "#/channels/dead_letters"}}
   write_assignments: {action: send, channel: {$ref: "#/channels/assignments"}}
+  write_entities: {action: send, channel: {$ref: "#/channels/entities"}}
   write_journal: {action: send, channel: {$ref: "#/channels/journal"}}
   read_journal: {action: receive, channel: {$ref: "#/channels/journal"}}

@@ -95,6 +95,66 @@ paths:
               schema: {$ref: "#/components/schemas/Error"}
         "421": {$ref: "#/components/responses/Elsewhere"}
         "503": {$ref: "#/components/responses/Unavailable"}
+  /v1/clusters/{id}/entity:
+    get:
+      operationId: getEntity
+      summary: A cluster's merged row, from a worker that has a model
+      parameters:
+        - {name: id, in: path, required: true, description: A cluster id., schema: {type: string}}
+      responses:
+        "200":
+          description: The values that the worker's `--prefer` rules choose.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Entity"}
+        "308":
+          description: The id has retired, and the merged row of the cluster that took over is at Location.
+          headers:
+            Location:
+              schema: {type: string}
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Retired"}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "404": {$ref: "#/components/responses/NotFound"}
+        "410": {description: The id has retired with no heir., content: *error}
+        "421": {$ref: "#/components/responses/Elsewhere"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+  /v1/search:
+    post:
+      operationId: search
+      summary: The cluster that a record would join. Nothing changes.
+      parameters:
+        - $ref: "#/components/parameters/Shard"
+        - name: limit
+          in: query
+          description: The most candidates.
+          schema: {type: integer, minimum: 1, maximum: 100, default: 10}
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                record: {type: object, description: "The fields, for a worker that has a model."}
+                neighbors: {type: [object, array], description: "As in a message, for a worker that has none."}
+                id: {type: [string, integer], description: Only its source counts.}
+      responses:
+        "200":
+          description: The cluster, and the others that come close.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/SearchResult"}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "413": {description: The body has over 2 MiB.}
+        "421": {$ref: "#/components/responses/Elsewhere"}
+        "503": {$ref: "#/components/responses/Unavailable"}
 components:
   securitySchemes:
     token: {type: http, scheme: bearer}
@@ -112,7 +172,7 @@ components:
       schema: {type: integer, minimum: 0}
   responses:
     BadRequest:
-      description: A parameter is missing or out of range, or the id is not UTF-8.
+      description: A parameter is missing, unknown or out of range, the id is not UTF-8, or the body is not understood.
       content: *error
     Unauthorized:
       description: The token is missing or wrong.
@@ -161,6 +221,36 @@ components:
         vertices: {type: array, items: {type: string}}
         next: {type: [string, "null"], description: The path of the next page; null on the last.}
         next_seq: {$ref: "#/components/schemas/NextSeq"}
+    Entity:
+      type: object
+      required: [cluster, size, fields, from, shard, next_seq]
+      properties:
+        cluster: {type: string}
+        size: {type: integer, minimum: 1}
+        fields: {type: object, additionalProperties: {type: [string, "null"]}}
+        from: {type: object, additionalProperties: {type: string}, description: The record that gave each value.}
+        shard: {type: integer}
+        next_seq: {$ref: "#/components/schemas/NextSeq"}
+    SearchResult:
+      type: object
+      required: [cluster, candidates, shard, next_seq]
+      properties:
+        cluster: {type: [string, "null"], description: Null if it would start a cluster of its own.}
+        candidates:
+          type: array
+          description: The cluster that it would join comes first, and then the others by weight.
+          items:
+            type: object
+            required: [cluster, size, weight, vertices, scores]
+            properties:
+              cluster: {type: string}
+              size: {type: integer, minimum: 1}
+              weight: {type: number, description: By how much the cost would fall if it joined this cluster.}
+              vertices: {type: array, items: {type: string}, description: Up to five members; the closest comes first.}
+              scores: {type: array, items: {type: number}, description: Of those members.}
+        unknown_fields: {type: array, items: {type: string}, description: Those that the model does not compare.}
+        shard: {type: integer}
+        next_seq: {$ref: "#/components/schemas/NextSeq"}
     Retired:
       type: object
       required: [cluster, heir]
@@ -184,6 +274,17 @@ components:
               cluster: {type: string}
               score: {type: number, description: To nine places.}
               weight: {type: number}
+              evidence:
+                type: array
+                description: Only with a model. The weights are in bits, and the pair matches if their sum is not negative.
+                items:
+                  type: object
+                  required: [field, left, right, weight]
+                  properties:
+                    field: {type: string}
+                    left: {type: [string, "null"], description: The value of the vertex that is explained.}
+                    right: {type: [string, "null"]}
+                    weight: {type: number}
     Obstacle:
       type: object
       required: [rule, id, through]

@@ -55,6 +55,7 @@ data:
   CORRAL_SNAPSHOT_INTERVAL: "300"
   CORRAL_STATE: "/var/lib/corral"
   CORRAL_THRESHOLD: "0.5"
+  CORRAL_TRIM_JOURNAL: "true"
 
 ---
 # Source: corral/templates/service.yaml
@@ -105,7 +106,7 @@ spec:
         app.kubernetes.io/name: corral
         app.kubernetes.io/version: 0.1.0
       annotations:
-        checksum/settings: "c8aaf88f9bbf17aba106ef161ea38d1ee7a3cb14c6805319ab3773ebfa8d71b1"
+        checksum/settings: "6015798e7274dee02064e189f56d8fa83b4c53afac70da1199ca1e0b43760ff4"
     spec:
       # A Service named corral would set CORRAL_* variables, and those are flags.
       enableServiceLinks: false

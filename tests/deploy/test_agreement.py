@@ -27,7 +27,7 @@ def test_the_images_pins_cover_the_dependencies():
     wanted = project["dependencies"] + PYPROJECT["dependency-groups"]["image"]
     wanted += [
         one
-        for extra in ("avro", "confluent", "pkcs12", "protobuf", "s3")
+        for extra in ("avro", "confluent", "pkcs12", "protobuf", "s3", "sink")
         for one in project["optional-dependencies"][extra]
     ]
     for requirement in map(Requirement, wanted):

@@ -22,6 +22,7 @@ from tests.deploy.tools import (
     run,
     template,
 )
+from tests.support import records
 
 pytestmark = pytest.mark.deploy
 VALUES = {"plain": PLAIN_VALUES} | {path.stem.split("-")[0]: path for path in sorted(CHART.glob("ci/*.yaml"))}
@@ -180,3 +181,31 @@ def test_the_packaged_chart_has_the_dashboard_and_alerts_for_its_own_pods(tmp_pa
 def test_a_revision_that_is_always_1_numbers_no_retune():
     assert "CORRAL_RETUNE_NUMBER" not in only(render(retune=True), "ConfigMap")["data"]
     assert only(render(retune=True, retuneNumber=3), "ConfigMap")["data"]["CORRAL_RETUNE_NUMBER"] == "3"
+
+
+def test_a_model_and_a_sink(tmp_path):
+    from kubernetes_validate import validate
+
+    model = records.write_model(tmp_path / "model.toml")
+    values = {
+        "entitiesTopic": "customers",
+        "assignmentsTopic": "members",
+        "prefer": {"first name": "longest"},
+    }
+    objects = render(
+        f"--set-file=model.toml={model}", sink={"enabled": True, "existingSecret": "db"}, **values
+    )
+    for name in "ConfigMap/corral-model", "Deployment/corral-sink", "StatefulSet/corral":
+        validate(objects[name], KUBERNETES_VERSIONS[0], strict=True)
+    (spec, container), given = pod_of(objects), objects["ConfigMap/corral"]["data"]
+    assert objects["ConfigMap/corral-model"]["data"] == {"model.toml": model.read_text()}
+    assert {"name": "model", "configMap": {"name": "corral-model"}} in spec["volumes"]
+    (mount,) = (mount for mount in container["volumeMounts"] if mount["name"] == "model")
+    assert (
+        given["CORRAL_MODEL"] == f"{mount['mountPath']}/model.toml"
+        and given["CORRAL_ENTITIES_TOPIC"] == "customers"
+    )
+    assert container["args"] == ["worker", "--prefer=first name=longest"]
+    labels = objects["Deployment/corral-sink"]["spec"]["template"]["metadata"]["labels"]
+    assert not objects["Service/corral"]["spec"]["selector"].items() <= labels.items()
+    assert "assignmentsTopic" in template(sink={"enabled": True, "existingSecret": "db"}, status=1).stderr

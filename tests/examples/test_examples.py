@@ -64,6 +64,15 @@ def test_sqlite_follows_a_file_through_a_gap_and_a_restart(events, tmp_path):
     assert table(database) == clusters_in(tmp_path / "clusters.csv") != half
 
 
+def test_sqlite_explains_events_that_follow_a_backfill(events, tmp_path):
+    database, lines = tmp_path / "clusters.db", read_lines(events)
+    later = write_lines(tmp_path / "later.jsonl", lines[100:])
+    assert "--start-from" in run(TO_SQLITE, database, "--file", later, status=1).stderr
+    run(TO_SQLITE, database, "--file", write_lines(tmp_path / "backfill.jsonl", lines[:100]))
+    run(TO_SQLITE, database, "--file", later)
+    assert table(database) == clusters_in(tmp_path / "clusters.csv")
+
+
 def test_sqlite_names_a_line_that_is_no_event(events, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["", str(tmp_path / "x.db"), "--file", str(tmp_path / "in.jsonl")])
     with pytest.raises(SystemExit, match=r"in\.jsonl line 1 is not one of corral's events"):

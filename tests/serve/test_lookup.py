@@ -29,7 +29,9 @@ from corral.storage import snapshot
 from corral.storage.store import SnapshotKey, open_store
 from corral.stream.gate import Gate
 from corral.study.planted import Planted
+from tests.support import records
 from tests.support.command import corral
+from tests.support.record_streams import UndisturbedRecords
 
 API = yaml.safe_load((Path(__file__).parents[2] / "schemas/openapi.yaml").read_text())
 PEOPLE = {
@@ -67,9 +69,9 @@ class Server:
     def __init__(self, port, gates):
         self.port, self.gates, self.url = port, gates, f"http://127.0.0.1:{port}"
 
-    def send(self, path, method="GET", **headers):
+    def send(self, path, method="GET", body=None, **headers):
         with closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=20)) as connection:
-            connection.request(method, path, headers=headers)
+            connection.request(method, path, body, headers=headers)
             self.last = response = connection.getresponse()
             return response, response.read()
 
@@ -78,7 +80,8 @@ class Server:
         assert (response.status, response.headers["Content-Type"]) == (status, "application/json"), body
         route = "/v1/clusters/{id}" if path.startswith("/v1/clusters") else "/v1/vertices/{id}"
         route += "/explain" * (urlsplit(path).path.removeprefix("/v1/vertices/").endswith("/explain"))
-        described = API["paths"][route]["get"]["responses"][str(status)]
+        route = "/v1/search" if "body" in headers else route + "/entity" * ("/entity" in path)
+        described = API["paths"][route]["post" if "body" in headers else "get"]["responses"][str(status)]
         if "$ref" in described:
             described = API["components"]["responses"][described["$ref"].rpartition("/")[2]]
         schema = described["content"]["application/json"]["schema"]
@@ -369,3 +372,55 @@ def test_explain_with_a_wrong_source(tmp_path):
         for url in (f"ftp://{address}", f"http://me:hunter2@{address}", "http://", "http://127.0.0.1:port"):
             complaint = corral("explain", "a", "--url", url, status=2).stderr
             assert "--url must be" in complaint and "hunter2" not in complaint
+
+
+def test_search_with_scores_and_unknown_parameters(people):
+    found = people.get("/v1/search?limit=1", method="POST", body='{"neighbors": {"bob": 0.9, "ann": 0.6}}')
+    assert (found["cluster"], [candidate["vertices"] for candidate in found["candidates"]]) == (
+        "c0.1",
+        [["bob"]],
+    )
+    for body in (
+        "",
+        "[]",
+        "{}",
+        '{"record": {"name": "Ann"}}',
+        '{"neighbors": {"bob": 7}}',
+        '{"nieghbors": {}}',
+    ):
+        people.get("/v1/search", 400, method="POST", body=body)
+    assert people.send("/v1/search")[0].status == 405
+    for path in "/v1/vertices/rob?as_of=1", "/v1/clusters/c0.1?page=2", "/v1/clusters/c0.1/entity?limit=1":
+        assert "no query parameter" in people.get(path, 400)["error"]
+    assert "no model" in people.get("/v1/clusters/c0.1/entity", 404)["error"]
+
+
+def test_search_entity_and_evidence_with_a_model(tmp_path):
+    table, gate = records.people(), Gate(0)
+    machine = UndisturbedRecords([(None, json.dumps(row).encode()) for row in table], records.model()).machine
+    gate.show(machine)
+    before, token = b"".join(snapshot.capture(machine)), {"Authorization": "Bearer sesame"}
+    with serve_lookup("127.0.0.1", 0, "sesame", lambda: {0: gate}, False) as port:
+        server = Server(port, {0: gate})
+
+        def search(row):
+            return server.get("/v1/search", method="POST", body=json.dumps({"record": row}), **token)
+
+        with ThreadPoolExecutor(8) as pool:
+            found = list(pool.map(search, table[:24]))
+        assert [each["cluster"] for each in found] == [
+            machine.engine.cluster_of(row["id"]) for row in table[:24]
+        ]
+        assert search({"nmae": "Ann"})["unknown_fields"] == ["nmae"]
+        server.get("/v1/search", 401, method="POST", body="{}")
+        server.get("/v1/search", 400, method="POST", body='{"neighbors": {"p0": 1}}', **token)
+        largest = max(found, key=lambda each: each["candidates"][0]["size"])
+        entity = server.get(f"/v1/clusters/{largest['cluster']}/entity", **token)
+        pairs = server.get(f"/v1/vertices/{entity['from']['last_name']}/explain", **token)["holding"]["pairs"]
+        assert entity["fields"]["last_name"] in [entry["left"] for entry in pairs[0]["evidence"]]
+    assert b"".join(snapshot.capture(machine)) == before
+    open_store(str(tmp_path)).write(SnapshotKey(0, 1), [before])
+    query = [f"{name}={value}" for name, value in table[0].items()]
+    assert corral("search", *query, "--state", tmp_path).stdout.startswith(
+        f"It would join '{found[0]['cluster']}'"
+    )

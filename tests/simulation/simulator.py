@@ -13,6 +13,7 @@ from unittest import mock
 
 from corral.machine import whole_graph
 from corral.machine.machine import Machine
+from corral.machine.parts import records as records_part
 from corral.storage import snapshot
 from corral.storage.store import SnapshotKey, Store
 from corral.stream import checkpoints, topics
@@ -23,7 +24,9 @@ from corral.stream.gate import Unavailable
 from corral.stream.shard import Shard
 from corral.stream.snapshots import Snapshots
 from corral.stream.status import Role
+from tests.support import records
 from tests.support.memory_broker import Cluster, Log, MemoryBroker
+from tests.support.record_streams import UndisturbedRecords, fold_entities, stricter_model, unruly_records
 from tests.support.streams import Undisturbed, fold_assignments, unruly
 
 log = logging.getLogger(__name__)
@@ -103,6 +106,8 @@ class Process:
         replica = self.shard._replica
         if replica and replica.state and self.simulation.config.start_from and not replica.batches:
             return "amid a start from a snapshot"
+        if replica and replica.state and replica.machine.records.successor is not None:
+            return "amid a change of model"
         if replica and replica.state and replica.machine.engine.plan:
             return "amid a retune"
         return "amid a checkpoint" if self.shard.status.checkpointing else "otherwise"
@@ -134,7 +139,10 @@ class Simulation:
             "alpha": 0.3,
             "resolution": draw.choice([0.1, 0.5]),
         }
-        self.expected, origin = Undisturbed([], **chosen), None
+        self.expected, origin, messages = Undisturbed([], **chosen), None, unruly
+        self.model = records.model() if chosen["algorithm"] != "dense" and seed % 3 == 0 else None
+        if self.model:  # the input is raw records
+            self.expected, messages = UndisturbedRecords([], self.model, **chosen), unruly_records
         self.cluster = Cluster()
         self.admin = MemoryBroker(self.cluster)
         self.admin.create_topic("verdicts", 1, {})
@@ -148,13 +156,16 @@ class Simulation:
             place = {
                 "verdicts_read": ("verdicts", self.admin.topics(["verdicts"])["verdicts"].id, [(0, read)])
             }
-            self.expected.go_on(verdicts[:read] + unruly(20, seed + 1))
+            self.expected.go_on(verdicts[:read] + messages(20, seed + 1))
             del verdicts[:read]
             self.expected.events, self.expected.dead = [], []
             origin = MemoryStore({}, False, lambda *_: None)
             origin.write(
                 SnapshotKey(0, 1),
-                snapshot.capture(Machine(self.expected.engine), place | {"app_id": "old"} if read else None),
+                snapshot.capture(
+                    self.expected.machine if self.model else Machine(self.expected.engine),
+                    place | {"app_id": "old"} if read else None,
+                ),
             )
         self.first_seq = self.expected.engine.seq
         self.config = WorkerConfig(
@@ -163,6 +174,8 @@ class Simulation:
             verdicts_topic="verdicts",
             retune=True,
             assignments_topic="assignments",
+            entities_topic=self.model and "entities",
+            model=None if origin else self.model,
             chosen=chosen,
             snapshot_interval=draw.choice([0, 5, 1e9]),
             keep_snapshots=2,
@@ -175,12 +188,13 @@ class Simulation:
         self.admin.create_topic(self.config.journal, 1, {"max.message.bytes": draw.choice(["1100", "99999"])})
         self.layouts = dict.fromkeys("ab", topics.prepare(self.admin, self.config))
         self.expected.go_on(verdicts)
-        self.records, self.unsent = unruly(36, seed), []
+        self.records, self.unsent = messages(36, seed), []
         bucket = {}
         self.disks = {name: bucket if self.shared else {} for name in "ab"}
         self.processes = {name: Process(self, name) for name in "ab"}
 
     @mock.patch.object(whole_graph, "_PIECE_VERTICES", 1)
+    @mock.patch.object(records_part, "_RESCORED_PER_STEP", 2)
     @mock.patch.object(checkpoints, "_LEAST_ENTRY_BYTES", 0)
     def run(self):
         self.rate = self.draw.choice([0.003, 0.01, 0.03])
@@ -196,9 +210,9 @@ class Simulation:
                 return self
         raise AssertionError("the healed system does not settle")
 
-    def send(self, records):
-        self.expected.go_on(records)
-        self.unsent = list(records)
+    def send(self, some):
+        self.expected.go_on(some)
+        self.unsent = list(some)
         while self.unsent:
             self.turn()
 
@@ -206,9 +220,10 @@ class Simulation:
         """A rolling update that reaches one of the workers. Input goes on once the retune has begun."""
         self.turn_until(self.settled)
         chosen = {"threshold": 0.85, "resolution": 0.7}
-        self.expected.retune(**chosen)
+        model = self.model and stricter_model(10)
+        self.expected.retune(**chosen, **({"model": model} if model else {}))
         self.layouts["a"] = topics.prepare(
-            self.admin, replace(self.config, chosen=self.config.chosen | chosen)
+            self.admin, replace(self.config, chosen=self.config.chosen | chosen, model=model)
         )
         self.processes["a"], self.owner = Process(self, "a"), "a"
         self.turn_until(lambda: any(process.has_retuned() for process in self.processes.values()))
@@ -320,6 +335,10 @@ class Simulation:
         partitions = range(len(self.cluster.logs["assignments"]))
         assigned = [(stored.key, stored.value) for p in partitions for stored in read("assignments", p)]
         assert fold_assignments(assigned) == expected.assignments, "assignments differ"
+        if self.model:
+            partitions = range(len(self.cluster.logs["entities"]))
+            rows = [(stored.key, stored.value) for p in partitions for stored in read("entities", p)]
+            assert fold_entities(rows) == expected.entities, "merged rows differ"
         assert self.processes[self.owner].shard.status.summary == expected.engine.summary(), "metrics differ"
 
 

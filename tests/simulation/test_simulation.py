@@ -41,7 +41,13 @@ def test_hundreds_of_seeds_reach_every_fault():
     wanted = [f"{kind} at {step}" for kind in ("error", "kill", "freeze") for step in steps]
     wanted += ["lost send", "late commit", "wiped folder", "damaged snapshot", "rebalance", "clean stop"]
     wanted += ["added partition", "kill amid a retune", "kill amid a start from a snapshot"]
-    wanted += ["kill amid a checkpoint", "kill at trim", "freeze at trim", "all snapshots wiped"]
+    wanted += [
+        "kill amid a change of model",
+        "kill amid a checkpoint",
+        "kill at trim",
+        "freeze at trim",
+        "all snapshots wiped",
+    ]
     assert [fault for fault in wanted if not faults[fault]] == []
 
 

@@ -53,9 +53,9 @@ def soak(arguments, folder, faults):
         closing(Application(brokers.address, NAMES[0], folder)) as app,
     ):
         app.create()
-        rig = Rig(brokers, app, folder, draw, arguments.clients)
+        rig = Rig(brokers, app, folder, draw, arguments.clients, arguments.records)
         records, names = (
-            load(arguments.faults, arguments.seed),
+            load(arguments.faults, arguments.seed, arguments.records),
             schedule(arguments.faults, arguments.only, draw),
         )
         deadline, before = started + 60 * arguments.minutes, min(len(names) // 2, FAULTS_BEFORE_RETUNE)
@@ -68,7 +68,7 @@ def soak(arguments, folder, faults):
         app.catches_up()
         for worker in rig.workers:
             worker.stop()
-        output = check_output(app, retuned_at)
+        output = check_output(app, retuned_at, arguments.records)
         app.workers.clear()
     return output
 
@@ -97,6 +97,7 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", nargs="+", choices=FAULTS, default=list(FAULTS), metavar="KIND")
     parser.add_argument("--clients", nargs="+", choices=NAMES, default=NAMES)
+    parser.add_argument("--records", action="store_true", help="send raw records, and change the model too")
     parser.add_argument("--results", type=Path, help="a file to which each part adds a line, passed or not")
     arguments = parser.parse_args()
     parts = []

@@ -8,6 +8,8 @@ from contextlib import closing
 import confluent_kafka as kafka
 
 from corral.stream.clients import NAMES
+from tests.support import records
+from tests.support.record_streams import UndisturbedRecords, fold_entities, stricter_model, unruly_records
 from tests.support.streams import Undisturbed, fold_assignments, unruly
 from tests.support.waiting import eventually
 
@@ -16,27 +18,34 @@ RETUNED = {"threshold": 0.85, "resolution": 0.2, "retune-number": 1}
 RECORDS_PER_FAULT = 1000  # more than are sent
 
 
-def load(faults, seed):
+def load(faults, seed, of_records=False):
     """The keys and values that trickle into the input, for as long as the faults go on."""
-    return unruly(RECORDS_PER_FAULT * (faults + 5), seed, ids=20_000)
+    return (unruly_records if of_records else unruly)(RECORDS_PER_FAULT * (faults + 5), seed, ids=20_000)
 
 
-def check_output(app, retuned_at):
+def check_output(app, retuned_at, of_records=False):
     """It must be that of one undisturbed run over what was sent. Returns how much there was."""
-    expected = Undisturbed(app.sent[0][:retuned_at], **SETTINGS)
-    expected.retune(threshold=RETUNED["threshold"], resolution=RETUNED["resolution"])
+    before, tuning = app.sent[0][:retuned_at], {name: RETUNED[name] for name in ("threshold", "resolution")}
+    if of_records:
+        expected = UndisturbedRecords(before, records.model(), **SETTINGS).retune(
+            stricter_model(-4), **tuning
+        )
+    else:
+        expected = Undisturbed(before, **SETTINGS).retune(**tuning)
     app.assert_output(expected.go_on(app.sent[0][retuned_at:]))
     assert fold_assignments((m.key(), m.value()) for m in app.read("assignments")) == expected.assignments
+    if of_records:
+        assert fold_entities((m.key(), m.value()) for m in app.read("entities")) == expected.entities
     return {"messages": len(app.sent[0]), "events": len(expected.events), "dead letters": len(expected.dead)}
 
 
 class Rig:
     session_timeout_s, request_timeout_s = 2, 4
 
-    def __init__(self, brokers, app, folder, draw, clients=NAMES):
+    def __init__(self, brokers, app, folder, draw, clients=NAMES, of_records=False):
         self.brokers, self.app, self.draw, self._folder = brokers, app, draw, folder
         self._choices, self.clients, self._counts = itertools.cycle(clients), [None, None], {}
-        self._tuning = []
+        self._tuning, self._model = [], of_records and records.write_model(folder / "model.toml")
         self.workers = [self._start(0), self._start(1)]
 
     def client_id(self, place):
@@ -51,6 +60,9 @@ class Rig:
         flags += ["--client", self.clients[place], "--kafka-config", config, "--snapshot-interval", 2]
         flags += ["--session-timeout", self.session_timeout_s, "--trim-journal"]
         flags += ["--assignments-topic", f"{self.app.id}.assignments"]
+        flags += (
+            ["--model", self._model, "--entities-topic", f"{self.app.id}.entities"] if self._model else []
+        )
         return self.app.start(*flags, state=self._folder / name)
 
     def restart(self, place, harm=None):
@@ -64,9 +76,19 @@ class Rig:
     def retune(self):
         """With the input caught up: both workers get new flags, and the first to act on them is killed."""
         self._tuning = ["--retune", *(f"--{key}={value}" for key, value in RETUNED.items())]
+        self._model = self._model and records.write_model(self._folder / "new-model.toml", -4)
         for place in 0, 1:
             self.restart(place)
-        self.restart(eventually(lambda: [at for at in (0, 1) if "retuning" in self.workers[at].log], 120)[0])
+        self.restart(
+            eventually(
+                lambda: [
+                    at
+                    for at in (0, 1)
+                    if ("scoring the records" if self._model else "retuning") in self.workers[at].log
+                ],
+                120,
+            )[0]
+        )
 
     def commits(self, place):
         """Whether a worker has committed since this was last asked."""

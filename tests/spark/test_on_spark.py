@@ -10,6 +10,8 @@ from pyarrow import parquet
 
 import corral
 from corral import Clusterer, CorralError, SettingsError
+from corral.study.scores import quality
+from tests.support import records
 from tests.support.data import data_path
 from tests.support.pair_frames import STREAMS, cost_of, groups_of, noisy_pairs, read_stream
 
@@ -152,3 +154,20 @@ def test_an_executor_dies(spark, undisturbed, tmp_path):
         result = corral.spark.resolve(spark.createDataFrame(PAIRS), partitions=7, max_component_pairs=2500)
     assert not psutil.pid_exists(int(mark.read_text()))
     assert clusters_in(result) == undisturbed
+
+
+def test_records_match_as_on_one_machine(spark, tmp_path):
+    """With so few records a task, the keys are dealt out to many buckets."""
+    people, truth = pa.Table.from_pylist(records.people(3000)), records.truth(3000)
+    alone = corral.match(people, save_model=tmp_path / "model.toml").to_pydict()
+    expected = quality(dict(zip(alone["id"], alone["cluster"], strict=True)), truth).pairwise.f1
+    frame = spark.createDataFrame(people).repartition(3)
+    for options in {"max_task_records": 1000}, {"model": tmp_path / "model.toml"}:
+        found = clusters_in(corral.spark.match(frame, **options))
+        assert quality(found, truth).pairwise.f1 == pytest.approx(expected, abs=0.01)
+
+
+def test_a_repeated_id_among_records_is_an_error(spark):
+    frame = spark.createDataFrame([(1, "Ann Lee"), (1, "Bob Ray")], "id long, name string")
+    with pytest.raises(CorralError, match="the id '1' is also on"):
+        corral.spark.match(frame)

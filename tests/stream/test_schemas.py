@@ -13,7 +13,9 @@ from corral.core.event_types import EVENT_TYPES, Event
 from corral.core.settings import Limits
 from corral.ingest.wire.decoder import Decoder
 from corral.stream.config import WorkerConfig
+from tests.support import records
 from tests.support.memory_worker import MemoryWorker
+from tests.support.record_streams import unruly_records
 from tests.support.streams import Undisturbed, unruly
 
 SCHEMAS = Path(__file__).parents[2] / "schemas"
@@ -80,9 +82,27 @@ def test_the_event_schema_has_every_field_and_type():
         schema.validate(event)
 
 
+def test_records_and_merged_rows_fit_their_schemas():
+    sent, record, entity = (
+        unruly_records(60),
+        validator("record.schema.json"),
+        validator("entity.schema.json"),
+    )
+    worker = MemoryWorker(WorkerConfig("in", entities_topic="entities", model=records.model())).run(sent)
+    rows = [json.loads(stored.value) for stored in worker.cluster.read("entities", 0) if stored.value]
+    assert rows and all(map(entity.is_valid, rows)) and rows[0].keys() == {*entity.schema["required"]}
+    assert all(record.is_valid(json.loads(value)) for _, value in sent if value)
+    assert not record.is_valid({"id": "a", "neighbors": []})
+
+
 def test_asyncapi_has_every_topic_as_the_worker_makes_and_writes_it():
     document = yaml.safe_load((SCHEMAS / "asyncapi.yaml").read_text())
-    channels, config = document["channels"], WorkerConfig("input", assignments_topic="assignments")
+    channels, config = (
+        document["channels"],
+        WorkerConfig(
+            "input", assignments_topic="assignments", entities_topic="entities", model=records.model()
+        ),
+    )
     assert document["info"]["version"] == version("corral")
     worker = MemoryWorker(config).run([(None, b"{"), (None, b"?" * 2_000_000)])
 

@@ -25,8 +25,25 @@ inputTopic: ""
 outputTopic: ""  # default: APP.events
 deadLetterTopic: ""  # default: APP.dead-letters
 assignmentsTopic: ""  # default: none
+entitiesTopic: ""  # merged rows, which need a model. Default: none
 verdictsTopic: ""  # default: none
 outputFormat: json  # or msgpack
+
+# With a model, the input holds raw records. To change the model, set retune too.
+model:
+  toml: ""  # the file's text: --set-file model.toml=model.toml
+  existingConfigMap: ""  # or a ConfigMap of yours; a change to it takes a restart
+  key: model.toml
+prefer: {}  # how merged values are chosen, such as {"*": latest, email: "source:crm"}
+
+# Keeps the members, their history and the merged rows in PostgreSQL. It needs assignmentsTopic.
+sink:
+  enabled: false
+  existingSecret: ""  # required: holds postgresql://USER:PASSWORD@HOST/DATABASE
+  urlKey: url
+  resources:
+    requests: {cpu: 100m, memory: 256Mi}
+    limits: {memory: 512Mi}
 
 # Where a pair's parts are in a message, if their names do not say. `corral inspect` suggests these.
 pairs:

@@ -46,6 +46,8 @@ def _examine(**asked: Any) -> None:
         }
         if plan.erase_within is not None:
             of_kafka["erasure"] = checkup.erasure
+        if plan.model is not None or plan.entities_topic:
+            of_kafka["records"] = checkup.records
         checks = {"connection and login": checkup.connection, **of_kafka, "state": checkup.state}
         if asked["registry"]:
             checks["schema registry"] = partial(of_registry, Registry(asked["registry"], plan.limits))

@@ -33,18 +33,12 @@ def explain(
     from corral.core.settings import Limits
 
     name = to_id(id, "ID", Limits(max_id_bytes=2**30))
-    if state and url:  # as beside a worker, whose CORRAL_STATE is set: a flag outranks a variable
-        source = click.get_current_context().get_parameter_source
-        state = state if source("state") is ParameterSource.COMMANDLINE else None
-        url = url if source("url") is ParameterSource.COMMANDLINE else None
-    if state and not url:
-        explanation = _from_state(state, name, shard, limit)
-    elif url and not state:
+    if is_for_state(state, url):
+        explanation = _from_state(state or "", name, shard, limit)
+    else:
         from corral.serve.lookup_client import fetch_explanation
 
-        explanation = fetch_explanation(url, name, shard, limit, os.environ.get("CORRAL_LOOKUP_TOKEN"))
-    else:
-        raise SettingsError("give one of --state, for a snapshot, and --url, for a running worker")
+        explanation = fetch_explanation(url or "", name, shard, limit, os.environ.get("CORRAL_LOOKUP_TOKEN"))
 
     if as_json:
         from corral.outputs.files import write_json
@@ -52,6 +46,17 @@ def explain(
         write_json(sys.stdout.buffer, explanation)
     else:
         click.echo("\n".join(_describe(explanation)))
+
+
+def is_for_state(state: str | None, url: str | None) -> bool:
+    """Tell whether `--state` is to be asked, and not `--url`."""
+    if state and url:  # as beside a worker, whose CORRAL_STATE is set: a flag outranks a variable
+        source = click.get_current_context().get_parameter_source
+        state = state if source("state") is ParameterSource.COMMANDLINE else None
+        url = url if source("url") is ParameterSource.COMMANDLINE else None
+    if bool(state) == bool(url):
+        raise SettingsError("give one of --state, for a snapshot, and --url, for a running worker")
+    return bool(state)
 
 
 def _from_state(location: str, name: str, shard: int | None, limit: int) -> dict[str, Any]:

@@ -2,8 +2,8 @@
 
 import logging
 import sys
-from collections.abc import Iterable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 @click.group()
 def generate() -> None:
-    """Write a stream of messages to standard output."""
+    """Write a stream of messages, or a table of records, to standard output."""
 
 
 @generate.command()
@@ -34,6 +34,28 @@ def planted(truth: str | None, **shape: Any) -> None:
     from corral.study.planted import Planted
 
     _write(Planted(**shape), truth)
+
+
+@generate.command()
+@option("--vertices", type=click.IntRange(1), default=10_000, help="How many records.")
+@option(
+    "--shared-phone", type=click.FloatRange(0, 1), default=0.0, help="The share that give one office's phone."
+)
+@option("--seed", type=int, default=0, help="The same seed gives the same table.")
+@option("--truth", metavar="FILE", help="Write each record's person here, as CSV.")
+def people(vertices: int, shared_phone: float, seed: int, truth: str | None) -> None:
+    """Raw records of made-up people, as CSV for `corral match`; about two records a person."""
+    from corral.outputs.cluster_files import write_text_table
+    from corral.study.customers import COLUMNS, Customers
+
+    with _labels(truth) as label:
+
+        def rows() -> Iterator[list[str]]:
+            for number, (values, person) in enumerate(Customers(vertices, seed, shared_phone), 1):
+                label(f"p{number}", person)
+                yield [f"p{number}", *values]
+
+        write_text_table(sys.stdout.buffer, ["id", *COLUMNS], rows())
 
 
 def _hard_instance(name: str, help: str, *options: Decorator) -> None:
@@ -63,17 +85,24 @@ _hard_instance("tight", "Two cliques in turns: Greedy gets about half of all pai
 def _write(stream: Iterable[tuple["Message", object]], truth: str | None) -> None:
     import msgspec
 
-    from corral.outputs.files import open_output
-
-    if truth == "-":
-        raise SettingsError("--truth cannot be -: the messages go to standard output; name a file")
-    with ExitStack() as stack:
-        labels = stack.enter_context(open_output(truth)) if truth else None
-        if labels:
-            labels.write(b"id,entity\n")
+    with _labels(truth) as label:
         for message, entity in stream:
             sys.stdout.buffer.write(
                 msgspec.json.encode({"id": message.id, "neighbors": message.neighbors}) + b"\n"
             )
-            if labels:
-                labels.write(f"{message.id},{entity}\n".encode())
+            label(message.id, entity)
+
+
+@contextmanager
+def _labels(truth: str | None) -> Iterator[Callable[[str, object], object]]:
+    """Give a function that writes an id and its entity to the file of `--truth`, if there is one."""
+    from corral.outputs.files import open_output
+
+    if truth == "-":
+        raise SettingsError("--truth cannot be -: the messages go to standard output; name a file")
+    if not truth:
+        yield lambda name, entity: None
+        return
+    with open_output(truth) as file:
+        file.write(b"id,entity\n")
+        yield lambda name, entity: file.write(f"{name},{entity}\n".encode())

@@ -19,6 +19,8 @@ from corral.cli import (
     match,
     publish,
     review,
+    search,
+    sink,
     state,
     tune,
     worker,
@@ -81,6 +83,8 @@ main.add_command(doctor.doctor)
 main.add_command(match.match)
 main.add_command(publish.publish)
 main.add_command(review.review)
+main.add_command(search.search)
+main.add_command(sink.sink)
 main.add_command(state.state)
 main.add_command(tune.tune)
 main.add_command(worker.worker)

@@ -14,6 +14,7 @@ from corral.cli.record_options import (
     named_values,
     record_input_options,
     record_settings_options,
+    source_per_file_option,
 )
 from corral.core.settings import Limits
 from corral.ingest.options import ReadOptions
@@ -31,7 +32,7 @@ log = logging.getLogger(__name__)
 @option("--field", metavar="NAME=KIND", multiple=True, callback=named_values, help="Say what a column holds.")
 @option("--ignore", metavar="NAME", multiple=True, help="Store this column, but do not compare it.")
 @option("--relearn", is_flag=True, help="Learn the model again, from the records and the verdicts.")
-@option("--source-per-file", is_flag=True, help="A file's name is its records' source: crm.csv gives crm:7.")
+@source_per_file_option
 @record_settings_options
 @record_input_options
 @limit_options

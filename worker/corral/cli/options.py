@@ -90,7 +90,9 @@ SETTINGS_FLAGS = {
 
 settings_options = group("chosen", checked_settings, Settings(), **SETTINGS_FLAGS)
 retune_option = option(
-    "--retune", is_flag=True, help="Allow a new threshold, resolution or --one-per-source, keeping ids."
+    "--retune",
+    is_flag=True,
+    help="Allow a new threshold, resolution, --one-per-source or model, keeping ids.",
 )
 
 limit_options = group(

@@ -2,12 +2,14 @@
 
 import logging
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 import click
 
 from corral.cli.kafka_options import Number, connection_options
 from corral.cli.options import input_options, limit_options, option
+from corral.cli.record_options import source_per_file_option
 from corral.core.errors import SettingsError
 from corral.core.settings import Limits
 from corral.ingest.options import ReadOptions
@@ -28,9 +30,10 @@ log = logging.getLogger(__name__)
 @option(
     "--as",
     "kind",
-    type=click.Choice(("pairs", "verdicts")),
+    type=click.Choice(("pairs", "records", "verdicts")),
     help="What a table's rows are. Default: verdicts if it has a column of them, else pairs.",
 )
+@source_per_file_option
 @input_options
 @limit_options
 def publish(
@@ -40,15 +43,17 @@ def publish(
     client: str,
     kafka_config: str | None,
     kind: str | None,
+    source_per_file: bool,
     reading: ReadOptions,
     limits: Limits,
     **routing: Any,
 ) -> None:
     """Send a file's messages, in order, to a topic.
 
-    INPUT is any file that `corral cluster` reads, or a table of verdicts.
+    INPUT is any file that `corral cluster` reads, a table of verdicts, or with --as records a table of
+    records.
     """
-    from corral.files.kafka_records import Records
+    from corral.files.kafka_records import RawRecords, Records
     from corral.ingest.sources import open_source
     from corral.stream import clients
     from corral.stream import publish as publishing
@@ -59,23 +64,27 @@ def publish(
     if routing["key"] and routing["key_field"]:
         raise SettingsError("give --key or --key-field, not both")
     config = properties.load(kafka_config, brokers)
-    with (
-        closing(clients.connect(client, config)) as broker,
-        progress_bar("publishing") as progress,
-        open_source(input, limits, reading, progress) as source,
-    ):
-        source.rows_are = kind
-        records = Records(source, routing["key"], routing["key_field"])
-        sent = publishing.publish(
-            broker,
-            records,
-            lambda: source.place,
-            topic,
-            publishing.Routing(**routing),
-            limits,
-            lambda count: progress(count, source.progress()),
+    if source_per_file and kind != "records":
+        raise SettingsError("--source-per-file is for --as records")
+    with closing(clients.connect(client, config)) as broker, progress_bar("publishing") as progress:
+        send = partial(
+            publishing.publish, broker, topic=topic, routing=publishing.Routing(**routing), limits=limits
         )
-    bad = records.bad
+        if kind == "records":
+            from corral.ingest.records import RecordTable
+
+            table = RecordTable(limits, reading, progress)
+            table.read_files(input, source_per_file)
+            raw = RawRecords(table, limits, routing["key"], routing["key_field"])
+            sent, bad = send(raw, raw.place, progress=lambda count: progress(count, count / len(table))), 0
+        else:
+            with open_source(input, limits, reading, progress) as source:
+                source.rows_are = kind
+                records = Records(source, routing["key"], routing["key_field"])
+                sent = send(
+                    records, lambda: source.place, progress=lambda count: progress(count, source.progress())
+                )
+            bad = records.bad
     log.info(
         "sent %s messages to %s%s", f"{sent:,}", topic, f"; {bad:,} of them are not valid" if bad else ""
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from types import SimpleNamespace
+from typing import Any
 
 import click
 
@@ -27,10 +28,22 @@ def named_values(context: click.Context, parameter: click.Parameter, given: Sequ
     return {name: value for name, _, value in (text.rpartition("=") for text in given)}
 
 
+class ModelFile(click.ParamType[Any]):
+    name = "file"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        from corral.matching.model import read_model
+
+        return read_model(value) if isinstance(value, str) else value
+
+
 def model_option(help: str) -> Decorator:
     return option("--model", metavar="FILE", help=help)
 
 
+source_per_file_option = option(
+    "--source-per-file", is_flag=True, help="A file's name is its records' source: crm.csv gives crm:7."
+)
 prefer_option = option(
     "--prefer",
     metavar="FIELD=RULE",

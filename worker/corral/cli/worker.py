@@ -3,6 +3,7 @@
 import logging
 import os
 import signal
+import sys
 from contextlib import ExitStack, closing
 from typing import Any
 
@@ -20,6 +21,7 @@ from corral.cli.kafka_options import (
     registry_options,
 )
 from corral.cli.options import limit_options, option, pair_options, retune_option, settings_options
+from corral.cli.record_options import ModelFile, prefer_option
 from corral.stream.config import WorkerConfig
 
 log = logging.getLogger(__name__)
@@ -32,6 +34,13 @@ log = logging.getLogger(__name__)
 @option("--output-topic", default="", help="For events. Default: APP.events.")
 @option("--dead-letter-topic", default="", help="For rejected messages. Default: APP.dead-letters.")
 @option("--assignments-topic", help="Keep each vertex's cluster in this compacted topic.")
+@option("--entities-topic", help="Keep each cluster's merged row in this compacted topic.")
+@prefer_option
+@option(
+    "--model",
+    type=ModelFile(),
+    help="The input holds records, which this model scores. The defaults are then those of `corral match`.",
+)
 @option("--verdicts-topic", help="Read people's verdicts from this topic too.")
 @retune_option
 @option(
@@ -149,7 +158,10 @@ def worker(
             from corral.serve.lookup import serve_lookup
 
             token, per_partition = os.environ.get("CORRAL_LOOKUP_TOKEN"), plan.graph_per == "partition"
-            port = stack.enter_context(serve_lookup(*lookup, token, running.gates, per_partition))
+            port = stack.enter_context(
+                serve_lookup(*lookup, token, running.gates, per_partition, plan.limits, plan.prefer)
+            )
+            sys.setswitchinterval(0.0005)  # a lookup needs several turns, and would wait 5 ms for each
             log.info("serving lookups on %s:%d", lookup[0], port, extra={"lookup_port": port})
         port = stack.enter_context(serve_health(*http, running, client))
         log.info("serving metrics on %s:%d", http[0], port, extra={"http_port": port})

@@ -79,16 +79,25 @@ class Editor:
             self.list_one(name, neighbor, table.scores[start + at])
 
     def list_copy(self, graph: Graph, vertex: int, slots: Ints) -> None:
-        """A vertex's pairs in a graph of the same weights. `slots` has ours for each of its vertices, plus
+        """A vertex's pairs in another graph. `slots` has ours for each of its vertices, plus
         one; a pair with a vertex that has none is left out."""
         rows, guesses, start = graph.rows, self._guesses, graph.rows.starts.at[vertex]
         guesses.size = 0
         for at in range(start, rows.end(vertex), 3):
             guesses.push(slots.at[rows.pool.at[at]] - 1)
         self._warm(False)
+        objective = self.graph.objective
+        reweighs = (
+            objective.threshold != graph.objective.threshold
+            or objective.repulsion != graph.objective.repulsion
+        )
         for at in range(guesses.size):
             if guesses.at[at] != NOWHERE:
-                self._links.put(guesses.at[at], rows.link(start + 3 * at))
+                link = rows.link(start + 3 * at)
+                if reweighs:  # as `Graph.reweigh` does
+                    billionths = max(1, rows.pool.at[start + 3 * at + 2])
+                    link = (objective.pull(billionths / 1e9) << 32) | billionths
+                self._links.put(guesses.at[at], link)
 
     def check_room(self, op: Op, limit: int) -> None:
         held = self.graph.held

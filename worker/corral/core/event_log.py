@@ -95,6 +95,10 @@ class EventLog:
             for at in range(self.count)
         ]
 
+    def clusters(self) -> list[str]:
+        """Return the ids of the clusters that gained or lost vertices. Some may be there twice."""
+        return [self._cluster(at) for at in range(self.count)] + self._others
+
     def type_counts(self) -> Counter[str]:
         counts = [0] * len(EVENT_TYPES)
         for at in range(self.count):

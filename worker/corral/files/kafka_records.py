@@ -3,13 +3,21 @@
 import logging
 import os
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import msgspec
 
 from corral.core.errors import CorralError, MessageError, excerpt
 from corral.core.messages import AnyMessage, Message, Verdict, to_id
+from corral.core.settings import Limits
+from corral.core.spelling import source_of
 from corral.ingest.sources import Source
+from corral.ingest.wire.record_fields import UNCHANGED
+from corral.machine.records import Record
 from corral.outputs.verdict_files import verdict_json, verdict_key
+
+if TYPE_CHECKING:
+    from corral.ingest.records import RecordTable
 
 log = logging.getLogger(__name__)
 
@@ -62,3 +70,45 @@ def _encoded(message: AnyMessage) -> bytes:
         return verdict_json(message)
     assert isinstance(message, Message)
     return msgspec.json.encode({"id": message.id, "neighbors": message.neighbors})
+
+
+class RawRecords:
+    """Iterating yields keys and values, as `Records` does, for a table of records."""
+
+    def __init__(self, table: "RecordTable", limits: Limits, key: str | None, key_field: str | None) -> None:
+        for place, error in table.rejected:
+            raise CorralError(f"{place}: {error}. Nothing was sent")
+        self._table, self._limits, self._key, self._key_field = table, limits, key, key_field
+        self._at = -1
+
+    def place(self) -> str:
+        return str(self._table.place(self._at))
+
+    def __iter__(self) -> Iterator[tuple[bytes | None, bytes]]:
+        for command in self._table.drain():
+            self._at += 1
+            if isinstance(command, Record):
+                fields = command.fields | dict.fromkeys(command.unchanged, UNCHANGED)
+                yield (
+                    self._key_of(command.id, fields),
+                    msgspec.json.encode({"id": command.id, "record": fields}),
+                )
+            elif isinstance(command, Message):
+                yield self._key_of(command.id, {}), msgspec.json.encode({"op": "delete", "id": command.id})
+            else:
+                yield self._key_of(None, {}), _encoded(command)
+
+    def _key_of(self, name: str | None, fields: dict[str, str]) -> bytes | None:
+        if self._key:
+            return os.fsencode(self._key)
+        if not self._key_field or self._key_field == self._table.id_field:
+            return None if name is None else name.encode()
+        value = (
+            source_of(name or "")
+            if self._key_field == self._table.source_field
+            else fields.get(self._key_field)
+        )
+        try:
+            return to_id(value, f"--key-field {excerpt(self._key_field)}", self._limits).encode()
+        except MessageError as error:
+            raise CorralError(f"{self.place()}: {error}", setting="key_field") from None

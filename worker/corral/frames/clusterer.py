@@ -95,7 +95,9 @@ class Clusterer:
         """Score a record against the others, and place it. A known id with other fields is a correction."""
         with python_wording():
             name = to_id(id, "id", self._limits)
-            return self._machine.apply(to_record(name, self._record_decoder().fields(_mapping(fields))))
+            record = to_record(name, self._record_decoder().fields(_mapping(fields)))
+            self._speller.check(record, only_copies=True)
+            return self._machine.apply(record)
 
     def search(
         self,
@@ -269,7 +271,7 @@ class Clusterer:
             from corral.ingest.wire.decoder import Decoder
             from corral.ingest.wire.record_decoder import RecordDecoder
 
-            self._decoder = model, RecordDecoder(Decoder(self._limits), model)
+            self._decoder = model, RecordDecoder.of(self._machine, Decoder(self._limits))
         return self._decoder[1]
 
     def _judge(self, left: object, right: object, said: VerdictKind, details: dict[str, Any]) -> list[Event]:

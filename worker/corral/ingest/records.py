@@ -35,6 +35,12 @@ from corral.matching.model import MAX_FIELDS, Model
 log = logging.getLogger(__name__)
 
 _decode = msgspec.msgpack.Decoder(list[str]).decode
+_TOTALS = {
+    case(word) + end
+    for word in ("total", "totals", "grand total", "sum")
+    for case in (str.title, str.upper, str.lower)
+    for end in ("", ":")
+}
 _REPORT_EVERY = 4096  # rows
 
 
@@ -157,6 +163,8 @@ class RecordTable:
                     continue
                 if layout.id is not None:
                     name = read_id(cells)
+                    if cells[layout.id] in _TOTALS and filled_cells(cells) <= 0.6 * width:
+                        raise MessageError("this looks like a row of totals, and no record; remove it")
                 else:
                     own = prefix if layout.source is None else with_source(clean(cells[layout.source]), "")
                     name = own + str(len(self._ids) - (first if fixed_source else 0))

@@ -22,6 +22,7 @@ from corral.machine.part import Part
 
 if TYPE_CHECKING:
     from corral.machine.parts.records import RecordsPart
+    from corral.machine.whole_graph import Fresh
     from corral.matching.model import Model
 
 _SomePart = TypeVar("_SomePart", bound=Part)
@@ -156,14 +157,20 @@ class Machine:
         self.rejected += 1
         listener.rejected(error, row)
 
-    def begin_rescoring(self, model: "Model | None", settings: Settings) -> None:
-        """Take up a model, or fit the present one to the settings. If that changes the scores,
-        `advance_rescoring` must go through the records, and `begin_retune` then ends the change."""
-        if (model := model or self.model) is not None:
-            model = model.for_sources(settings.one_per_source)
-            if model != self.model:
-                self.check_intact()
-                self.records.use(model)
+    def begin_rescoring(self, model: "Model | None", settings: Settings) -> bool:
+        """Take up a model, or fit the present one to the settings. Return False if nothing differs.
+
+        If there are records, the settings then hold already. `advance_rescoring` must go through the records,
+        and `begin_retune` ends the change.
+        """
+        model = model or self.model
+        if model is None or (model := model.for_sources(settings.one_per_source)) == self.model:
+            return False
+        self.check_intact()
+        self.records.use(model)
+        if self.records.successor is not None:
+            self.engine.reconfigure(settings)
+        return True
 
     @property
     def is_rescoring(self) -> bool:
@@ -179,20 +186,35 @@ class Machine:
                 self.event_counts.append(0)
         self.busy = False
 
-    def begin_retune(self, settings: Settings) -> bool:
-        """Go on under these settings. Return True if they are a retune, whose moves `advance_retune`
-        makes."""
-        self.begin_change()
-        rescored = self._records is not None and self.records.switch()
-        retuned = rescored or settings.tuning != self.engine.settings.tuning
-        if retuned:
-            from corral.machine import whole_graph  # which needs numpy, unlike a plain run
+    def prepare_retune(self, settings: Settings) -> "Fresh | None":
+        """Do the long part of `begin_retune`, which changes nothing.
 
-            whole_graph.retune(self.engine, settings)
-        else:
+        Return None if there is no retune to do.
+        """
+        self.check_intact()
+        rescored = self._records is not None and self.records.successor is not None
+        if not rescored and settings.tuning == self.engine.settings.tuning:
+            return None
+        from corral.machine import whole_graph  # which needs numpy, unlike a plain run
+
+        return whole_graph.cluster_afresh(self.engine, settings)
+
+    def begin_retune(self, settings: Settings, fresh: "Fresh | None" = None) -> bool:
+        """Go on under these settings. Return True if they are a retune, whose moves `advance_retune` makes.
+
+        `fresh` is what `prepare_retune` has just returned, if it has been called.
+        """
+        fresh = fresh or self.prepare_retune(settings)
+        self.begin_change()
+        if fresh is None:
             self.engine.reconfigure(settings)
+        else:
+            from corral.machine import whole_graph
+
+            self.records.switch()
+            whole_graph.retune(self.engine, settings, fresh)
         self.busy = False
-        return retuned
+        return fresh is not None
 
     def advance_retune(self) -> None:
         """Make the moves in the next piece of `engine.plan`."""

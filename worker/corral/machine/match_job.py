@@ -18,7 +18,7 @@ from corral.machine.machine import Machine
 from corral.machine.parts.spelling import SpellingPart
 from corral.machine.verdict_history import PlacedVerdict
 from corral.matching.kinds import IGNORE, field_kind
-from corral.matching.learn import learn, sample_places
+from corral.matching.learn import learn, sample_of
 from corral.matching.merging import check_rules
 from corral.matching.model import Model, defaults_for, read_model
 from corral.matching.report import describe
@@ -76,6 +76,31 @@ class Matching:
         chosen |= dict.fromkeys([ignore] if isinstance(ignore, str) else ignore, IGNORE)
         return cls(None if model is None else read_model(os.fspath(model)), chosen, relearn, prefer)
 
+    def learn(
+        self,
+        columns: list[str],
+        sample: Mapping[str, list[str]],
+        count: int,
+        earlier: Model | None,
+        one_per_source: Sequence[str],
+        answers: Sequence[Answer],
+        show: Callable[[float], object] = lambda share: None,
+    ) -> Model:
+        """Learn a model, and tell the user of it.
+
+        Kinds that the user chose for the earlier model are kept.
+        """
+        if not sample:
+            raise CorralError("there are no records to learn a model from")
+        for name in self.kinds:
+            if name not in columns:
+                raise _no_such_field(name, columns)
+        kept = {name: field.kind for name, field in earlier.fields.items() if field.chosen} if earlier else {}
+        model = learn(columns, sample, count, kept | dict(self.kinds), one_per_source, answers, show)
+        for line in describe(model):
+            log.info("%s", line)
+        return model
+
 
 class MatchJob(Job):
     def __init__(
@@ -113,10 +138,10 @@ class MatchJob(Job):
         spelling = target.part(SpellingPart)
         spelling.remember(new.spelling(spelling.remembered_or_guessed()))
         verdicts = self.apply_verdicts(target)
-        if model is None or self._matching.relearn:
+        if model is None and not new.names():
+            log.warning("there are no records, so no model is learnt")
+        elif model is None or self._matching.relearn:
             model = self._learn(target, new, columns)
-            for line in describe(model):
-                log.info("%s", line)
         target.retune(
             target.engine.settings if target is not self.machine else self.settings, model, self._show
         )
@@ -128,11 +153,6 @@ class MatchJob(Job):
     def _learn(self, target: Machine, new: NewRecords, columns: list[str]) -> Model:
         stored, earlier = target.records.matcher, self._model
         names = list(dict.fromkeys([*(() if stored is None else stored.names()), *new.names()]))
-        if not names:
-            raise CorralError("there are no records to learn a model from")
-        for name in self._matching.kinds:
-            if name not in columns:
-                raise _no_such_field(name, columns)
 
         def has(name: str) -> bool:
             return new.row(name) >= 0 or (stored is not None and name in stored)
@@ -142,14 +162,13 @@ class MatchJob(Job):
             return [fields.get(column, "") for column in columns]
 
         answers = _answers(target, has) if self._matching.relearn else []
-        sampled = [names[at] for at in sample_places(len(names))]
+        sampled = sample_of(names)
         sampled += [name for left, right, _ in answers for name in (left, right)]
-        kept = {name: f.kind for name, f in earlier.fields.items() if f.chosen} if earlier else {}
-        model = learn(
+        model = self._matching.learn(
             columns,
             {name: values(name) for name in sampled},
             len(names),
-            kept | dict(self._matching.kinds),
+            earlier,
             self.settings.one_per_source,
             answers,
             lambda share: self._io.show_step("learning", share),

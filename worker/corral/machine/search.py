@@ -8,6 +8,7 @@ from corral.core.engine import Engine
 from corral.core.errors import MessageError
 from corral.core.marks import NOWHERE
 from corral.core.objective import UNIT
+from corral.core.spelling import source_of
 from corral.machine.machine import Machine
 
 CANDIDATES_DEFAULT = 10
@@ -63,4 +64,46 @@ def _search(engine: Engine, scores: Mapping[str, float], name: str, limit: int) 
 def _joined(
     engine: Engine, ranked: list[int], weights: dict[int, int], pulls: dict[int, int], name: str
 ) -> int | None:
-    return ranked[0] if ranked and weights[ranked[0]] > 0 else None
+    """Follow the merges that the arrival would lead to, and return the cluster whose id would live on."""
+    clustering, source = engine.clustering, _limited_source(engine, name)
+    gains = {cluster: weights[cluster] for cluster in ranked if weights[cluster] > 0}
+    merged: list[int] = []
+    while gains:
+        best = max(gains, key=gains.__getitem__)  # the first, on a tie
+        gain = gains.pop(best)
+        if (rival := _member_from(engine, best, source)) != NOWHERE:
+            if (
+                not merged
+                and engine.settings.algorithm == "repair"
+                and _displaces(engine, rival, gain, pulls)
+            ):
+                return best
+        elif all(engine.rules.may_merge(best, other) for other in merged):
+            merged.append(best)
+            gains = {
+                other: more for other in gains if (more := gains[other] + clustering.gain(best, other)) > 0
+            }
+    return max(
+        merged, key=lambda cluster: (clustering.sizes[cluster], -clustering.numbers[cluster]), default=None
+    )
+
+
+def _limited_source(engine: Engine, name: str) -> str | None:
+    """Return the start of the ids of the arrival's source, if a cluster may have only one of those."""
+    source, limited = source_of(name), engine.settings.one_per_source
+    return f"{source}:" if source is not None and (source in limited or "all" in limited) else None
+
+
+def _member_from(engine: Engine, cluster: int, source: str | None) -> int:
+    members = engine.clustering.members(cluster) if source else ()
+    return next(
+        (member for member in members if engine.graph.ids.name(member).startswith(source or "")), NOWHERE
+    )
+
+
+def _displaces(engine: Engine, rival: int, gain: int, pulls: dict[int, int]) -> bool:
+    """Tell whether the arrival is a better match for a cluster than the member of its own source is."""
+    clustering, repulsion = engine.clustering, engine.graph.objective.repulsion
+    cluster = clustering.labels[rival]
+    held = clustering.pulls(rival).get(cluster) - repulsion * (clustering.sizes[cluster] - 1)
+    return not engine.rules.bonded(rival) and gain + repulsion - pulls.get(rival, 0) > held

@@ -13,6 +13,7 @@ pieces are whole blocks, so that their events together are the net change whoeve
 import dataclasses
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -38,17 +39,31 @@ def scratch_settings(settings: Settings) -> Settings:
     return dataclasses.replace(settings, algorithm="repair")
 
 
-def retune(engine: Engine, settings: Settings) -> None:
-    """Go on under these settings, and leave a plan for `advance`."""
-    engine.reconfigure(settings)
-    fresh, graph, clustering = new_engine(scratch_settings(settings)), engine.graph, engine.clustering
+class Fresh(NamedTuple):
+    """An engine's graph, clustered afresh in another engine."""
+
+    engine: Engine
+    order: Integers  # the first engine's vertices, as they arrived
+    twins: Integers  # the same vertices in this engine
+
+
+def cluster_afresh(engine: Engine, settings: Settings) -> Fresh:
+    """Do the long part of a retune. It only reads the engine, so lookups can go on meanwhile."""
+    fresh, graph = new_engine(scratch_settings(settings)), engine.graph
     fresh.rules.copy_verdicts(engine.rules)
     order, slots = graph.in_order(), Ints()
     slots.extend_to(len(graph.born))
     for vertex in memoryview(order):
         fresh.apply_copy(graph, vertex, slots)
+    return Fresh(fresh, order, slots.view()[order] - 1)
+
+
+def retune(engine: Engine, settings: Settings, fresh: Fresh) -> None:
+    """Go on under these settings, and leave a plan for `advance`."""
+    engine.reconfigure(settings)
+    clustering, order = engine.clustering, fresh.order
     before = clustering.labels.view().copy()
-    _improve(engine, order, fresh, slots.view()[order] - 1)
+    _improve(engine, order, fresh.engine, fresh.twins)
     engine.plan = _plan(order, before[order], clustering.labels.view()[order])
     for vertex in clustering.moved.view().tolist():
         clustering.move(vertex, int(before[vertex]))

@@ -1,3 +1,4 @@
+# cython: wraparound=False, overflowcheck=False
 """Compares two rows line by line, and weighs what it finds. All of it is integer arithmetic.
 
 Comparing a line gives its *likeness*, in thousandths, and the *rarity* of what the two rows share, in eighths
@@ -14,8 +15,10 @@ import math
 from corral.core.columns import Ints
 from corral.core.marks import NOWHERE
 from corral.matching.kinds import (
+    COORDINATE,
     DATE,
     DECISIVE,
+    EMAIL,
     EXACT,
     FAMILY,
     GIVEN,
@@ -125,8 +128,9 @@ class Comparer:
         given_rarity = self._shared
         family = self._compare(one, 1, other, 0)
         if max(given, family) >= 800:
-            self.likeness.at[0], self.rarity.at[0] = given * 9 // 10, given_rarity * 3 // 4
-            self.likeness.at[1], self.rarity.at[1] = family * 9 // 10, self._shared * 3 // 4
+            line = 1 if given > family else 0  # the name that relatives share is taken for the family name
+            self.likeness.at[line], self.rarity.at[line] = given * 9 // 10, given_rarity * 3 // 4
+            self.likeness.at[1 - line], self.rarity.at[1 - line] = family * 9 // 10, self._shared * 3 // 4
 
     def _compare(self, one: int, line: int, other: int, other_line: int) -> int:
         """Return the likeness of two lines, and leave their shared rarity in `_shared`."""
@@ -144,18 +148,23 @@ class Comparer:
         for i in range(a, min(a_end, a + _MOST_SPELLED)):
             for j in range(b, min(b_end, b + _MOST_SPELLED)):
                 x, y = words.words.at[i], words.words.at[j]
-                rarity = min(Word.rarity(x), Word.rarity(y))
                 if method in (GIVEN, FAMILY):
                     likeness = self._compare_names(x, y)
+                else:
+                    likeness = self._compare_values(method, x, y)
+                if likeness <= best:
+                    continue
+                rarity = min(Word.rarity(x), Word.rarity(y))
+                if method in (GIVEN, FAMILY):
                     if min(Word.length(x), Word.length(y)) == 1:  # an initial says little
                         rarity = min(rarity, 28)
                         likeness = likeness if i == a and j == b else likeness // 4
                     elif method == GIVEN and not (self._leads(i, a, True) and self._leads(j, b, False)):
                         likeness = likeness * 7 // 10
-                else:
-                    likeness = self._compare_values(method, x, y)
                 if likeness > best:
                     best, self._shared = likeness, rarity
+                    if best == 1000:
+                        return best
         return best
 
     def _leads(self, at: int, first: int, of_one: bool) -> bool:
@@ -164,14 +173,17 @@ class Comparer:
         return at == first or self._words.text.at[base + Word.offset(self._words.words.at[at])] == _FORMAL
 
     def _compare_names(self, x: int, y: int) -> int:
-        letters = self._letters
-        letters.choose(self._one_base, x, self._other_base, y)
-        formal, other_formal = letters.one(0) == _FORMAL, letters.other(0) == _FORMAL
+        letters, text = self._letters, self._words.text
+        formal = text.at[self._one_base + Word.offset(x)] == _FORMAL
         if Word.code(x) == Word.code(y):
             return 600 if formal else 1000
+        other_formal = text.at[self._other_base + Word.offset(y)] == _FORMAL
+        if formal and other_formal:
+            return 0
+        letters.choose(self._one_base, x, self._other_base, y)
         if formal or other_formal:
             shorter = min(letters.one_size, letters.other_size)
-            whole = formal != other_formal and letters.one_size + letters.other_size == 2 * shorter + 1
+            whole = letters.one_size + letters.other_size == 2 * shorter + 1
             return 850 if whole and letters.common_end() == shorter else 0
         if min(letters.one_size, letters.other_size) == 1:
             return 900 if letters.common_start() else 0
@@ -185,8 +197,12 @@ class Comparer:
         self._letters.choose(self._one_base, x, self._other_base, y)
         if method == SPELLING:
             return self._letters.as_codes()
+        if method == EMAIL:
+            return self._letters.as_emails()
         if method == PHONE:
             return self._letters.as_phones()
+        if method == COORDINATE:
+            return self._letters.as_coordinates()
         if method == DATE:
             return self._letters.as_dates()
         return self._letters.as_numbers() if method == NUMBER else 0

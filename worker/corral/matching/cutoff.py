@@ -25,7 +25,18 @@ def shift_by_valley(pairs: Pairs, count: int, naming: Numbers, lowest: float, hi
     links = _links(pairs, count)
     if len(links) < _FEWEST_LINKS:
         return 0.0
-    margins = pairs.margins[links]
+    margins, alike = pairs.margins[links], np.nan_to_num(naming[links]) > 0.8
+    if (valley := _valley(margins, alike, lowest, highest, _SHALLOWEST)) is not None:
+        return valley
+    if alike.mean() > 0.5:  # there is one hump, and it is of matches
+        return float(np.clip(np.quantile(margins, 0.03), lowest, 0))
+    return float(np.clip(np.quantile(margins, 0.95), 0, highest)) if alike.mean() < 0.1 else 0.0
+
+
+def _valley(
+    margins: Numbers, alike: Numbers, lowest: float, highest: float, shallowest: float
+) -> float | None:
+    """Return the middle of the deepest dip in the logarithm of the margins' histogram, if there is one."""
     grid = np.arange(math.floor(np.quantile(margins, 0.002)), np.sort(margins)[-3] + 1)
     counts = np.bincount(
         np.clip(np.round(margins - grid[0]), 0, len(grid) - 1).astype(int), minlength=len(grid)
@@ -34,14 +45,11 @@ def shift_by_valley(pairs: Pairs, count: int, naming: Numbers, lowest: float, hi
     depths = _upper_hull(heights) - heights - 1.5 * np.exp(-heights / 2)  # less the noise of small counts
     depths[(grid < lowest) | (grid > highest)] = -1
     # A dip with few strangers below it lies among the matches, between one kind of mistake and the next.
-    alike = np.nan_to_num(naming[links]) > 0.8
     below = margins[None, :] < grid[:, None]
     depths[(below & alike).sum(1) > 0.5 * below.sum(1)] = -1
-    if depths.max() > _SHALLOWEST:
+    if depths.max() > shallowest:
         return float(np.mean(grid[(depths > 0.9 * depths.max()) & (abs(grid - grid[depths.argmax()]) < 10)]))
-    if alike.mean() > 0.5:  # there is one hump, and it is of matches
-        return float(np.clip(np.quantile(margins, 0.03), lowest, 0))
-    return float(np.clip(np.quantile(margins, 0.95), 0, highest)) if alike.mean() < 0.1 else 0.0
+    return None
 
 
 def shift_by_runners_up(pairs: Pairs, sources: list[int]) -> float:
@@ -49,6 +57,8 @@ def shift_by_runners_up(pairs: Pairs, sources: list[int]) -> float:
 
     A record has at most one match in each source. So its second-best candidate there is a stranger, and shows
     what the best candidate of a record with no match looks like. The cutoff with the best F1 follows.
+    Where many records have no match, their links make a hump of their own, and the valley is the better
+    guide.
     """
     ranked: dict[tuple[int, int], list[float]] = {}
     links = []
@@ -74,7 +84,9 @@ def shift_by_runners_up(pairs: Pairs, sources: list[int]) -> float:
     found = len(best) - np.arange(len(best))
     scores = (found - false) / (found + max(len(best) - strangers, 1))
     nearly_best = best[scores >= scores.max() - 0.003]
-    return float(nearly_best[0] + nearly_best[-1]) / 2
+    shift = float(nearly_best[0] + nearly_best[-1]) / 2
+    valley = _valley(best, np.zeros(len(best), bool), shift, float(best[-1]), 2 * _SHALLOWEST)
+    return shift if valley is None else (shift + 2 * valley) / 3
 
 
 def _links(pairs: Pairs, count: int) -> Numbers:

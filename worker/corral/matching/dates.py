@@ -6,6 +6,7 @@ import re
 from corral.matching.spelling import plain
 
 _NUMERIC = re.compile(r"(\d{1,4})[-/. ](\d{1,2})[-/. ](\d{1,4})(?:[T ]\d\d?:.*)?")
+_ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _YEAR = re.compile(r"(?<!\d)(1[0-9]|20)\d\d(?!\d)")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NO_DATE = frozenset({"00000000", "00010101", "17530101", "18991230", "19000101", "99991231", "99999999"})
@@ -15,7 +16,9 @@ _LAST_SHORT_YEAR = 30  # 30 is 2030, and 31 is 1931; a comparison forgives the w
 def date(value: str, day_first: bool = False) -> str | None:
     """Return None for a value that is no date, and nothing for a date that systems use as a blank."""
     value = value.strip()
-    if found := _NUMERIC.fullmatch(value):
+    if _ISO.fullmatch(value):
+        digits = value.replace("-", "")
+    elif found := _NUMERIC.fullmatch(value):
         first, second, third = found.groups()
         if len(first) > 2:
             digits = _joined(int(first), int(second), int(third))
@@ -29,6 +32,10 @@ def date(value: str, day_first: bool = False) -> str | None:
     else:
         digits = _in_words(value)
     return None if len(digits) != 8 else "" if digits in _NO_DATE else digits
+
+
+def day_first_date(value: str) -> str | None:
+    return date(value, True)
 
 
 def is_day_first(values: list[str]) -> bool:

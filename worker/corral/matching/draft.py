@@ -7,6 +7,7 @@ from corral.matching import dates
 from corral.matching.guess import guess_kinds
 from corral.matching.kinds import (
     ALL_WORDS,
+    DATE_KINDS,
     DATE_PARTS,
     IGNORE,
     KINDS,
@@ -15,7 +16,7 @@ from corral.matching.kinds import (
     TEXT_KINDS,
 )
 from corral.matching.model import Comparison, Field, Model
-from corral.matching.normalise import speller
+from corral.matching.normalise import Speller
 
 _POOLED = ("phone", "email", "address", "company")  # all the fields of such a kind are compared as one
 _LOOKED_AT = 2000  # records
@@ -25,7 +26,7 @@ def draft_fields(columns: Mapping[str, Sequence[str]], chosen: Mapping[str, str]
     """`columns` holds each field's values for the same records, and `chosen` the kinds that the user gave."""
     return {
         name: Field(
-            kind, chosen=name in chosen, day_first=kind == "date" and dates.is_day_first([*columns[name]])
+            kind, chosen=name in chosen, day_first=kind in DATE_KINDS and dates.is_day_first([*columns[name]])
         )
         for name, kind in guess_kinds(columns, chosen).items()
     }
@@ -52,7 +53,7 @@ def draft_model(columns: Mapping[str, Sequence[str]], chosen: Mapping[str, str])
 
 
 def _comparison(kind: str) -> Comparison:
-    return Comparison(kind, 1.0, KINDS[kind].differ, KINDS[kind].rare)
+    return Comparison(kind, 1.0, float(KINDS[kind].differ), float(KINDS[kind].rare))
 
 
 def _groups(fields: dict[str, Field], columns: Mapping[str, Sequence[str]]) -> list[list[str]]:
@@ -60,7 +61,9 @@ def _groups(fields: dict[str, Field], columns: Mapping[str, Sequence[str]]) -> l
     names = [name for name, field in fields.items() if field.kind not in (IGNORE, *NAME_PARTS)]
     step = 1 + max(map(len, columns.values()), default=0) // _LOOKED_AT
     words = {
-        name: [frozenset(spelled.split()) for spelled in map(speller(fields[name]), columns[name][::step])]
+        name: [
+            frozenset(spelled.split()) for spelled in map(Speller(fields[name]).spell, columns[name][::step])
+        ]
         for name in names
     }
     groups = {name: [name] for name in names}

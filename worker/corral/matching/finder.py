@@ -1,3 +1,4 @@
+# cython: wraparound=False, overflowcheck=False
 """Finds the rows that a row may match, and scores them. The work for one row is bounded, whatever the data.
 
 1. The row's keys vote for the rows that share them, and a rare key has more votes than a common one.
@@ -8,13 +9,15 @@
 A row joins the group of its best match. Groups only guide the search; the engine decides the clusters.
 """
 
+from collections.abc import Iterable, Sequence
+
 from corral.core.columns import Ints, Longs
 from corral.core.int_map import IntMap
 from corral.core.marks import NOWHERE
 from corral.matching.compare import Comparer
 from corral.matching.index import Index
 from corral.matching.keys import Keys
-from corral.matching.kinds import KINDS, NAMING_KINDS
+from corral.matching.kinds import KINDS, NAMING_KINDS, NO_LIMIT
 from corral.matching.model import Model
 from corral.matching.words import Word, Words
 
@@ -28,7 +31,9 @@ LOWEST_MARGIN = -600  # pairs below it are left unlisted
 
 
 class Finder:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, bucket: int = 0, buckets: int = 1) -> None:
+        """On Spark, the keys are dealt out to several finders. Each then goes by those of its own bucket."""
+        self._bucket, self._buckets = bucket, buckets
         self.words, self.index = Words(model), Index()
         self.keys, self.comparer = Keys(model, self.words), Comparer(model, self.words)
         self.groups, self.sources = Longs(), Ints()  # by row; source 0 may hold duplicates
@@ -45,6 +50,8 @@ class Finder:
         self._votes, self._seen, self._followed = IntMap(), IntMap(), IntMap()
         self._rows, self._order = Ints(), Ints()
         self._warmth = 0
+        self._ceilings = Ints()
+        self.set_ceilings(())
 
     def stage(self, normal: bytes, source: int) -> int:
         """Add a row that cannot be found yet. Then `file` it, or `unstage` it."""
@@ -90,8 +97,12 @@ class Finder:
         for at in range(self._votes.size):
             order.push(((0x7FFFF - min(self._votes.values.at[at], 0x7FFFF)) << 11) | at)
         order.sort(0)
-        for at in range(min(order.size, _MOST_VOTED)):
-            self._compare(row, self._votes.keys.at[order.at[at] & 0x7FF])
+        order.size = min(order.size, _MOST_VOTED)
+        for at in range(order.size):
+            order.at[at] = self._votes.keys.at[order.at[at] & 0x7FF]
+        self._warmth ^= self.words.peek(order)
+        for at in range(order.size):
+            self._compare(row, order.at[at])
         if follow:
             self._follow(row)
         self.best, most = NOWHERE, -1
@@ -107,15 +118,29 @@ class Finder:
     def limit_rarities(self, row: int) -> None:
         """Hold each of a row's values to the rarity that the live rows show, which the model may not know."""
         for line in range(self.words.lines):
-            limit = 255
-            if self.words.first(row, line) < self.words.first(row, line + 1):
-                key = self.keys.value_key(row, line)
-                count = self.index.count(key)
-                if count >= _CROWD and self._identifies.at[line] and self.is_crowded(key):
-                    limit = 0
-                elif count >= _CROWD * self._entity_size:
-                    limit = 8 + _eighths_of_log(max(self.count, self._records) * self._entity_size // count)
-            self.comparer.limits.at[line] = limit
+            self.comparer.limits.at[line] = min(self.limit_of(row, line), self._ceilings.at[line])
+
+    def limit_of(self, row: int, line: int) -> int:
+        """Return the highest rarity that the live rows allow a value. It is 0 for a placeholder."""
+        if self.words.first(row, line) == self.words.first(row, line + 1):
+            return NO_LIMIT
+        key = self.keys.value_key(row, line)
+        count = self.index.count(key)
+        if count < _CROWD or key % self._buckets != self._bucket:
+            return NO_LIMIT
+        if self._identifies.at[line] and self.is_crowded(key):
+            return 0
+        if count < _CROWD * self._entity_size:
+            return NO_LIMIT
+        return min(NO_LIMIT, 8 + _eighths_of_log(max(self.count, self._records) * self._entity_size // count))
+
+    def set_ceilings(self, limits: Iterable[Sequence[int]]) -> None:
+        """Hold later rows to these pairs of a line and a limit too, which another finder has worked out."""
+        self._ceilings.size = 0
+        for _ in range(self.words.lines):
+            self._ceilings.push(NO_LIMIT)
+        for line, limit in limits:
+            self._ceilings.at[line] = limit
 
     def is_crowded(self, key: int) -> bool:
         """Tell whether the latest rows with this key have many names, going by their first two letters."""
@@ -138,9 +163,12 @@ class Finder:
         self._votes.clear()
         order.size = 0
         for at in range(min(keys.keys.size, 0x800)):
+            if self._buckets > 1 and keys.keys.at[at] % self._buckets != self._bucket:
+                continue
             count = self.index.count(keys.keys.at[at])
             if count and (not keys.reaches.at[at] or count <= keys.reaches.at[at]):
                 order.push((min(count, 0x7FFFF) << 11) | at)
+                self._warmth ^= self.index.peek_list(keys.keys.at[at])
         order.sort(0)
         for at in range(order.size):
             count, place = order.at[at] >> 11, order.at[at] & 0x7FF

@@ -39,10 +39,14 @@ _HINTS = {
     "apellidos?|maiden",
     "identifier": "ssn|sec|passport|licen[cs]e|nino|nhs|tax|vat|isbn|issn|doi|ean|upc|gtin|sku|mpn|"
     "iban|id|lei|model ?(no|number)?|account",
-    "number": "price|amount|cost|lat|latitude|lng|lon|long|longitude|weight|height|length|duration|"
-    "age|salary",
+    "coordinate": "lat|latitude|lng|lon|long|longitude",
+    "number": "price|amount|cost|weight|height|length|duration|age|salary",
     "title": "title|\\w*name|nom|nombre|label|titel|product|customer|person|contact",
 }
+_OWN_NAME_WORDS = {"name", "full", "fullname", "customer", "client", "person", "contact", "patient", "member"}
+_EVENTS = re.compile(
+    "sign|regist|order|visit|purchas|open|join|start|end|last|since|admi|transact|hire|expir"
+)
 _PATTERNS = {kind: re.compile(rf"\b(?:{words})\b") for kind, words in _HINTS.items()}
 
 
@@ -59,6 +63,15 @@ def guess_kinds(columns: Mapping[str, Sequence[str]], chosen: Mapping[str, str])
             if kinds[name] == "title":
                 is_name = "name" in _words_of(name) and not {*NAME_PARTS} & {*kinds.values()} - {"name"}
                 kinds[name] = "name" if is_name else "short-text"
+    else:
+        _choose_naming_field(kinds, guessed, columns)
+    for name in guessed if {*NAME_PARTS} & {*kinds.values()} else ():
+        if (
+            kinds[name] == "date"
+            and not _is_birth(name)
+            and (any(map(_is_birth, kinds)) or _EVENTS.search(_words_of(name)))
+        ):
+            kinds[name] = "event-date"
     if not {"title", "company", *NAME_PARTS} & {*kinds.values()}:
         texts = [name for name in guessed if kinds[name] in ("short-text", "long-text")]
         if texts:  # the most varied of the short texts is probably what the entity is called
@@ -66,12 +79,36 @@ def guess_kinds(columns: Mapping[str, Sequence[str]], chosen: Mapping[str, str])
     return kinds
 
 
+def _choose_naming_field(
+    kinds: dict[str, str], guessed: list[str], columns: Mapping[str, Sequence[str]]
+) -> None:
+    """Several fields may look like names, as a film's title and its director do. One says what the entity is
+    called, and the others that the same records have only describe it."""
+
+    def rank(name: str) -> tuple[bool, bool, int]:
+        words = {*_words_of(name).split()}
+        is_own = words <= _OWN_NAME_WORDS
+        return (
+            name not in guessed or (is_own and kinds[name] == "name"),
+            is_own or kinds[name] != "name",
+            len({*columns[name]}),
+        )
+
+    naming = [name for name, kind in kinds.items() if kind in ("name", "title", "company")]
+    best = max(naming, key=rank, default="")
+    for name in naming:
+        both = sum(bool(one and other) for one, other in zip(columns[best], columns[name], strict=True))
+        is_alias = kinds[name] == kinds[best] != "title" and (kinds[name] == "company" or rank(name)[0])
+        if name != best and name in guessed and not is_alias and 2 * both > sum(map(bool, columns[name])):
+            kinds[name] = "short-text"
+
+
 def _words_of(name: str) -> str:
     return spelling.plain(_CAMEL.sub(" ", name))
 
 
 def _is_birth(name: str) -> bool:
-    return bool(re.search(r"\b(dob|born|birth)", _words_of(name)))
+    return bool(re.search(r"\b(dob|born|birth|geburt|naissance|nacimiento)", _words_of(name)))
 
 
 def _kind(name: str, values: list[str]) -> str:
@@ -104,7 +141,7 @@ class _Sample:
             return self.share(lambda value: "@" in value) > 0.3
         if kind == "date":
             return self.share(lambda value: dates.date(value) is not None) > 0.5
-        if kind in ("phone", "postcode", "year", "day", "number"):
+        if kind in ("phone", "postcode", "year", "day", "number", "coordinate"):
             return self.with_digits > 0.5
         if kind == "identifier":
             return (

@@ -1,3 +1,4 @@
+# cython: wraparound=False, overflowcheck=False
 """For each key, the rows that have it, latest first. A key is a 31-bit hash, so no value is kept here.
 
 Removing a row only lowers its keys' counts. Its entries are skipped and unlinked when a list is next read.
@@ -23,6 +24,10 @@ class Index:
     def peek(self, key: int) -> int:
         """Read a key's first spot. Peeking at all of a row's keys lets the processor fetch them at once."""
         return self._table.at[3 * self._home(key) + 1]
+
+    def peek_list(self, key: int) -> int:
+        """Read a key's latest entry, for the same reason."""
+        return self._entries.at[self._table.at[self._find(key) + 2]]
 
     def add(self, key: int, row: int) -> None:
         if 10 * self._keys > 7 * self._mask:

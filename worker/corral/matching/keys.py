@@ -1,3 +1,4 @@
+# cython: wraparound=False, overflowcheck=False
 """The keys under which a row is filed. Two rows are compared only if they share a key or a match.
 
 A row has a key for each whole value, for each word of its texts, and for each pair of values that are too

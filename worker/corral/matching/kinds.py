@@ -8,10 +8,12 @@ from dataclasses import dataclass
 from corral.core.errors import SettingsError, excerpt
 
 # How two values are compared. The compiled modules copy these numbers into C.
-EXACT, SPELLING, PHONE, DATE, NUMBER, GIVEN, FAMILY, WORDS = range(8)
+EXACT, SPELLING, PHONE, DATE, NUMBER, GIVEN, FAMILY, WORDS, COORDINATE, EMAIL = range(10)
 
 # What a field says about a person. People who live together share all that is HOME.
 OTHER, MINOR, HOME, PERSONAL, UNIQUE, DECISIVE = range(6)
+
+NO_LIMIT = 255  # the highest rarity that a word can have, in eighths of a bit
 
 
 @dataclass(frozen=True)
@@ -32,21 +34,24 @@ KINDS = {
     "company": Kind(WORDS, 16, 10, combines=True),
     "title": Kind(WORDS, 16, 10, combines=True),
     "date": Kind(DATE, 14, 5, PERSONAL, combines=True),
+    "event-date": Kind(DATE, 6, 1, MINOR),
     "year": Kind(EXACT, 5, 4, combines=True),
     "phone": Kind(PHONE, 18, 2, HOME, identifies=True),
-    "email": Kind(SPELLING, 18, 2, PERSONAL, identifies=True),
+    "email": Kind(EMAIL, 18, 2, PERSONAL, identifies=True),
     "address": Kind(WORDS, 16, 3, HOME, identifies=True, combines=True),
     "postcode": Kind(SPELLING, 12, 2, HOME, combines=True),
     "place": Kind(WORDS, 9, 2, HOME, combines=True),
     "identifier": Kind(SPELLING, 20, 5, UNIQUE, identifies=True),
     "code": Kind(EXACT, 6, 1.5, MINOR),
     "number": Kind(NUMBER, 5, 1, MINOR),
+    "coordinate": Kind(COORDINATE, 5, 4, HOME),
     "short-text": Kind(WORDS, 10, 2, combines=True),
     "long-text": Kind(WORDS, 14, 2),
 }
 
 # Fields of these kinds are put together with others before they are compared.
 NAME_PARTS = ("name", "given-name", "middle-name", "family-name", "generation")
+DATE_KINDS = ("date", "event-date")  # the second is of something that happened to a person, such as an order
 DATE_PARTS = ("year", "month", "day")
 IGNORE = "ignore"
 FIELD_KINDS = tuple(dict.fromkeys([*NAME_PARTS, *KINDS, *DATE_PARTS, IGNORE]))

@@ -5,10 +5,11 @@ each value is and how often each field differs. Rounds are few on purpose: with 
 larger class, such as households or namesakes.
 """
 
+import hashlib
+import heapq
 import math
-import random
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from corral.matching import cutoff
 from corral.matching.draft import draft_model
 from corral.matching.kinds import EXACT, KINDS, NAMING_KINDS, PERSONAL, UNIQUE, WORDS
 from corral.matching.model import Model
-from corral.matching.normalise import speller
+from corral.matching.normalise import Speller
 from corral.matching.sample import Numbers, Pairs, Sample
 from corral.matching.teach import Answer, fit_to_answers
 
@@ -30,14 +31,18 @@ _SURE = 3  # bits over the cutoff that make a pair a likely match
 _PRIOR_PAIRS = 20  # what is known of a kind counts as much as so many pairs
 
 
-def sample_places(count: int) -> list[int]:
-    """Choose the records to learn from. The choice is the same for every table of one length."""
-    return sorted(random.Random(0).sample(range(count), min(count, SAMPLE_SIZE)))
+def sample_of(names: Iterable[str]) -> list[str]:
+    """Choose the ids of the records to learn from. The choice does not depend on their order."""
+    return heapq.nsmallest(SAMPLE_SIZE, names, key=_scrambled)
+
+
+def _scrambled(text: str) -> bytes:
+    return hashlib.blake2s(text.encode(), digest_size=8).digest()
 
 
 def learn(
     columns: Sequence[str],
-    records: Mapping[str, Sequence[str]],
+    records: Mapping[str, list[str]],
     count: int,
     kinds: Mapping[str, str],
     one_per_source: Collection[str] = (),
@@ -48,6 +53,7 @@ def learn(
 
     `kinds` holds the kinds that are not to be guessed.
     """
+    records = dict(sorted(records.items(), key=lambda record: (_scrambled("\t".join(record[1])), record[0])))
     rows = list(records.values())
     model = draft_model({name: [row[at] for row in rows] for at, name in enumerate(columns)}, kinds)
     model.records, model.one_per_source = count, sorted(one_per_source)
@@ -89,7 +95,9 @@ def _count_words(model: Model, sample: Sample, entities: Numbers) -> None:
             others = [n for word, n in counts.items() if word not in common]
             prior = 2 if kind.method == EXACT else 2**kind.rare / 8
             shared = sum(n * (n - 1) for n in others) + prior / 2**kind.rare
-            comparison.rare = round(min(kind.rare, math.log2((sum(others) * filled + prior) / shared)), 1)
+            comparison.rare = round(
+                min(float(kind.rare), math.log2((sum(others) * filled + prior) / shared)), 1
+            )
             comparison.rare = max(comparison.rare, 0.0)
         if common and (kind.method == WORDS or not kind.identifies):
             model.common[name] = {
@@ -103,7 +111,7 @@ def _find_placeholders(model: Model, sample: Sample) -> bool:
     finder, found = sample.finder, False
     for line, (title, comparison) in enumerate(model.comparisons.items()):
         for name in model.fields_of(title) if KINDS[comparison.kind].identifies else ():
-            at, spell = sample.columns.index(name), speller(model.fields[name])
+            at, spell = sample.columns.index(name), Speller(model.fields[name]).spell
             values = [row[at] for row in sample.rows]
             for value, n in Counter(values).most_common(50):
                 row = values.index(value) if n >= _COMMON else -1
@@ -128,10 +136,12 @@ def _weigh(model: Model, pairs: Pairs) -> None:
         usable = ~np.isnan(pairs.likeness[:, line]) & (totals - evidence[:, line] > _SURE)
         if comparison.kind == "given-name":  # the rest of a record may match a relative's as well
             usable &= (pairs.likeness[:, personal] == 1).any(1) & (totals - evidence[:, line] > 4 * _SURE)
+        else:
+            usable &= ~pairs.held_back
         differences = shares[usable] @ (1 - pairs.likeness[usable, line]) ** 2
         prior = _PRIOR_PAIRS * (5 if comparison.kind == "given-name" else 1)
         rate = float((differences + prior * 2**-kind.differ) / (shares[usable].sum() + prior))
-        comparison.differ = round(min(-math.log2(rate), kind.differ + 2), 2)
+        comparison.differ = round(min(-math.log2(rate), kind.differ + 2.0), 2)
         comparison.weight = round(min(1.0, max(0.1, 1.3 * (1 - rate))), 2)
 
 

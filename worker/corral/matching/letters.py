@@ -1,3 +1,4 @@
+# cython: wraparound=False, overflowcheck=False
 """How alike two words are, letter by letter, in thousandths. The words are read where they are stored."""
 
 from corral.matching.words import Word, Words
@@ -75,6 +76,11 @@ class Letters:
         edits = self.edits(most)
         return 0 if edits > most else 550 if edits == 1 else 300
 
+    def as_emails(self) -> int:
+        """Namesakes' addresses differ in a number, as ann.lee30 and ann.lee50 do."""
+        likeness = self.as_codes()
+        return likeness // 3 if likeness and self._digits_differ(self.common_start()) else likeness
+
     def as_phones(self) -> int:
         """One number may lack its area code."""
         shorter = min(self.one_size, self.other_size)
@@ -104,6 +110,17 @@ class Letters:
         if one <= 0 or other <= 0:
             return self.as_words()
         return max(0, 600 - 2400 * (max(one, other) - min(one, other)) // max(one, other))
+
+    def as_coordinates(self) -> int:
+        """Degrees, in thousandths, are alike until they are a quarter of a degree apart."""
+        sign, other_sign = 1 if self.one(0) == 45 else 0, 1 if self.other(0) == 45 else 0
+        if self.one_size > 15 or self.other_size > 15:
+            return 0
+        one = self._digits(self._one + sign, self.one_size - sign)
+        other = self._digits(self._other + other_sign, self.other_size - other_sign)
+        if one < 0 or other < 0:
+            return 0
+        return max(0, 1000 - 4 * (abs(one - other) if sign == other_sign else one + other))
 
     def _digits(self, start: int, count: int) -> int:
         """Read a number, or return -1 if there is something else."""

@@ -2,6 +2,7 @@ cimport cython
 from corral.core.columns cimport Bytes, Ints, Longs, i64
 from corral.core.ids cimport Ids
 from corral.matching.finder cimport Finder
+from corral.matching.normalise cimport Normaliser
 
 cdef i64 NOWHERE, LOWEST_MARGIN
 
@@ -13,12 +14,13 @@ cdef class Matcher:
     cdef readonly Finder finder
     cdef readonly Ids ids
     cdef dict _places
-    cdef object _normal_form
+    cdef Normaliser _normaliser
     cdef frozenset _one_per_source
     cdef Ints _rows, _slots
     cdef Bytes _values
     cdef Longs _starts
-    cpdef dict put(self, str name, fields)
+    @cython.locals(values=list, new=list, packed=bytes, normal=bytes, finder=Finder)
+    cpdef dict put(self, str name, dict fields)
     cpdef bint remove(self, str name)
     cpdef i64 row(self, str name)
     cpdef i64 source_number(self, str name)
@@ -27,4 +29,4 @@ cdef class Matcher:
     cdef bytes _packed(self, i64 row)
     cdef dict _scores(self)
 
-cpdef bytes pack(str name, values)
+cpdef bytes pack(str name, list values)

@@ -29,7 +29,7 @@ class Matcher:
         self.columns = list(dict.fromkeys([*columns, *model.fields]))  # records may bring more
         self.next_group = 0
         self._places = {name: at for at, name in enumerate(self.columns)}
-        self._normal_form = Normaliser(model, self.columns).normal_form
+        self._normaliser = Normaliser(model, self.columns)
         self._one_per_source = frozenset(model.one_per_source)
         self._clear()
 
@@ -44,9 +44,9 @@ class Matcher:
             return
         self.columns += names
         self._places = {name: at for at, name in enumerate(self.columns)}
-        self._normal_form = Normaliser(self.model, self.columns).normal_form
+        self._normaliser = Normaliser(self.model, self.columns)
 
-    def put(self, name: str, fields: Mapping[str, str]) -> dict[str, float] | None:
+    def put(self, name: str, fields: dict[str, str]) -> dict[str, float] | None:
         """Store a record, in place of any with its id, and return its scores against the others.
 
         If the record is stored already, return None. A record that is refused changes nothing.
@@ -63,7 +63,7 @@ class Matcher:
             self.add_columns(new)
         if slot != NOWHERE and self._packed(self._rows.at[slot]) == packed:
             return None
-        normal = self._normal_form(values)
+        normal = self._normaliser.normal_form(values)
         if slot != NOWHERE:
             self.remove(name)
         finder = self.finder
@@ -77,7 +77,7 @@ class Matcher:
     def search(self, fields: Mapping[str, str], name: str = "") -> dict[str, float]:
         """Return the scores that a new record would get. Nothing changes."""
         values = [fields.get(column, "") for column in self.columns]
-        row = self.finder.stage(self._normal_form(values), self.source_number(name))
+        row = self.finder.stage(self._normaliser.normal_form(values), self.source_number(name))
         try:
             self.finder.search(row, True)
         finally:
@@ -97,10 +97,16 @@ class Matcher:
         self.ids.remove(slot)
         if self._slots.size > 2 * self.ids.count + 1024:  # most rows are dead, so give their room back
             frozen = self.freeze()
+            work = self.work()
             self._clear()
+            self.finder.compared, self.finder.capped = work
             for entry in frozen.entries():
                 self.restore(entry)
         return True
+
+    def work(self) -> tuple[int, int]:
+        """Return running totals of the comparisons, and of the lookups that were cut short."""
+        return self.finder.compared, self.finder.capped
 
     def restore(self, entry: Entry) -> None:
         """Store an entry that a matcher with the same model and columns made."""
@@ -180,7 +186,7 @@ class Matcher:
         return scores
 
 
-def pack(name: str, values: Sequence[str]) -> bytes:
+def pack(name: str, values: list[str]) -> bytes:
     """Encode a record's values. Empty ones at the end are left out, so a new column changes no record."""
     end = len(values)
     while end and not values[end - 1]:

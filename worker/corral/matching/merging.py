@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from corral.core.errors import SettingsError, excerpt, setting
 from corral.matching.model import Field
-from corral.matching.normalise import speller
+from corral.matching.normalise import Speller
 
 _RULES = ("commonest", "latest", "longest")
 _BY_SOURCE = "source:"
@@ -22,6 +22,12 @@ class Merger:
 
     def merge(self, records: Sequence[tuple[str, Sequence[str]]]) -> list[tuple[str, str] | None]:
         """Return each column's chosen value, with the id that gave it. `records` come oldest first."""
+        if len(records) == 1:  # as in most clusters
+            name, own = records[0]
+            return [
+                (value, name) if value and test(value) else None
+                for value, test in zip(own, self._has_value, strict=True)
+            ]
         chosen: list[tuple[str, str] | None] = []
         for at, (rule, has_value) in enumerate(zip(self._rules, self._has_value, strict=True)):
             counts = Counter(values[at] for _, values in records)
@@ -47,9 +53,13 @@ def check_rules(prefer: Mapping[str, str], columns: Iterable[str] | None = None)
 
 
 def _value_test(field: Field) -> Callable[[str], object]:
-    spell = speller(field)
-    if field.kind in ("number", "gender"):  # a zero says nothing about who this is, but it is a value
-        return speller(Field("code", placeholders=field.placeholders))
+    spell = Speller(field).spell
+    if field.kind in (
+        "number",
+        "coordinate",
+        "gender",
+    ):  # a zero says nothing about who this is, but it is a value
+        return Speller(Field("code", placeholders=field.placeholders)).spell
     return spell
 
 

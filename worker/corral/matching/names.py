@@ -21,12 +21,12 @@ _FAMILY_FIRST = re.compile("[\u3400-\u9fff\uac00-\ud7af]")  # Chinese characters
 
 @functools.cache
 def _formal_names() -> dict[str, list[str]]:
-    """Map every given name that the `nicknames` package knows to the names that it is short for."""
+    """Map every given name that the `nicknames` package knows to the marked names that it is short for."""
     from nicknames import NickNamer
 
     known = NickNamer()
     return {plain(name): list[str]() for name in known.nickname_lookup} | {
-        plain(short): sorted(plain(name).replace(" ", "") for name in names)
+        plain(short): sorted(FORMAL + plain(name).replace(" ", "") for name in names)[:_MOST_FORMAL_NAMES]
         for short, names in known.canonical_lookup.items()
     }
 
@@ -35,26 +35,29 @@ def is_given_name(word: str) -> bool:
     return word in _formal_names()
 
 
-@functools.lru_cache(1 << 15)
-def _words(value: str) -> tuple[tuple[str, ...], str]:
-    """Return the words of a name without its titles, and its generation."""
-    spelled = plain(_SYLLABLE.sub(" ", anyascii(value)) if _FAMILY_FIRST.search(value) else value)
-    if is_blank(spelled):
-        return (), ""
-    words = [word for word in spelled.split() if word not in _TITLES]
-    for word in words[1:]:
-        if word in _GENERATIONS:
-            return tuple(other for other in words if other != word), _GENERATIONS[word]
-    return tuple(words), ""
+def _add_words(value: str, words: list[str]) -> str:
+    """Add the words of a name without its titles, and return its generation."""
+    by_syllables = not value.isascii() and _FAMILY_FIRST.search(value)
+    spelled = plain(_SYLLABLE.sub(" ", anyascii(value)) if by_syllables else value)
+    generation, start = "", len(words)
+    for word in () if is_blank(spelled) else spelled.split():
+        if len(words) > start and word in _GENERATIONS:
+            generation = _GENERATIONS[word]
+        elif word not in _TITLES or word == spelled:  # alone, Lord is a family name
+            words.append(word)
+    return generation
 
 
-def _split(whole: str) -> tuple[tuple[str, ...], tuple[str, ...], str]:
+def _split(whole: str) -> tuple[list[str], list[str], str]:
     before, _, after = whole.partition(",")
-    words, generation = _words(before)
+    words, given = list[str](), list[str]()
+    generation = _add_words(before, words)
     if plain(after) in _GENERATIONS:
         generation = _GENERATIONS[plain(after)]
-    elif (given := _words(after))[0]:
-        return given[0], words, generation or given[1]
+    elif after and plain(after) not in _TITLES:
+        generation = _add_words(after, given) or generation
+    if given:
+        return given, words, generation
     if _FAMILY_FIRST.match(whole):
         return words[1:], words[:1], generation
     return words[:-1], words[-1:], generation
@@ -65,17 +68,17 @@ def person(wholes: list[str], givens: list[str], families: list[str], suffixes: 
     given: list[str] = []
     family: list[str] = []
     generation = _GENERATIONS.get(plain(suffixes[0]), "") if suffixes else ""
-    for values, words in ((givens, given), (families, family)):
-        for value in values:
-            found, suffix = _words(value)
-            words += found
-            generation = generation or suffix
+    for value in givens:
+        if plain(value) not in _TITLES:
+            generation = _add_words(value, given) or generation
+    for value in families:
+        generation = _add_words(value, family) or generation
     for whole in wholes:
         first, last, suffix = _split(whole)
         known = given + family
-        (given if family else family).extend(word for word in last if word not in known)
+        (given if family else family).extend([word for word in last if word not in known])
         given += [word for word in first if word not in known]
         generation = generation or suffix
     if given:
-        given += [FORMAL + name for name in _formal_names().get(given[0], ())[:_MOST_FORMAL_NAMES]]
+        given += _formal_names().get(given[0], ())
     return [" ".join(given), " ".join(family), generation]

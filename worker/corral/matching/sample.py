@@ -51,9 +51,7 @@ class Pairs:
 
 
 class Sample:
-    def __init__(
-        self, model: Model, columns: Sequence[str], names: list[str], rows: list[Sequence[str]]
-    ) -> None:
+    def __init__(self, model: Model, columns: Sequence[str], names: list[str], rows: list[list[str]]) -> None:
         self.columns, self.names, self.rows = columns, names, rows
         self.sources = list(map(Matcher(model).source_number, names))
         self.normalise(model)

@@ -12,7 +12,7 @@ _PLAIN = bytes(ord(chr(c).lower()) if c < 128 and chr(c).isalnum() else 32 for c
 _NOT_DIGITS = bytes(c for c in range(256) if not 48 <= c <= 57)
 _RUNS = re.compile(r"[a-z]+|[0-9]+")
 _DIGIT = re.compile(r"[0-9]")
-_EMAIL = re.compile(r"([a-z0-9._%'-]+)(?:\+[^@\s]*)?@([a-z0-9.-]+)")
+_EMAIL = re.compile(r"(?<![a-z0-9._%'-])([a-z0-9._%'-]++)(?:\+[^@\s]*)?@([a-z0-9.-]+)")
 _EXTENSION = re.compile(r"(?i)\s*(?:x|ext\.?|extension)\s*\d{1,6}\s*$")
 _NUMBER = re.compile(r"[^\w-]*(?:[A-Z]{3} ?)?(-?\d[\d,.' ]*)\W*(?:[A-Za-z]{1,3})?")
 _WHOLE_FLOAT = re.compile(r"(?<=\d)\.0$")
@@ -52,9 +52,11 @@ _NO_MAILBOX = frozenset(_table("none no noemail no.email nomail noreply no-reply
 
 def plain(text: str) -> str:
     """Drop case, accents and punctuation, and write other scripts in Latin letters."""
-    if not text.isascii():
-        text = anyascii(text)
-    return " ".join(text.encode().translate(_PLAIN, b"'").decode().split())
+    return text.lower() if text.isascii() and text.isalnum() else " ".join(_plain_words(text))
+
+
+def _plain_words(text: str) -> list[str]:
+    return (text if text.isascii() else anyascii(text)).encode().translate(_PLAIN, b"'").decode().split()
 
 
 def is_blank(spelled: str) -> bool:
@@ -81,8 +83,8 @@ def company(value: str) -> str:
 
 def address(value: str) -> str:
     words = []
-    for word in plain(value).split():
-        if word[-2:] in ("th", "st", "nd", "rd") and word[:-2].isdigit():
+    for word in _plain_words(value):
+        if word < ":" and word.endswith(("th", "st", "nd", "rd")) and word[:-2].isdigit():
             word = word[:-2]
         words.append(_STREET_WORDS.get(word, word))
     return " ".join(words)
@@ -112,17 +114,20 @@ def phone(value: str) -> str | None:
     """Keep the last nine digits, which leaves out the country's code and the trunk prefix."""
     if "x" in value or "X" in value:
         value = _EXTENSION.sub("", value)
-    digits = anyascii(value).removesuffix(".0").encode().translate(None, _NOT_DIGITS).decode()
+    if not value.isascii() or value.endswith(".0"):
+        value = anyascii(value).removesuffix(".0")
+    digits = value.encode().translate(None, _NOT_DIGITS).decode()
     if len(digits) < 5:
         return "" if value.strip("0 ") == "" else None
     return "" if _is_filler(digits[-10:]) else digits[-9:].lstrip("0")
 
 
 def email(value: str) -> str | None:
-    found = _EMAIL.search(anyascii(value).lower())
+    found = _EMAIL.search((value if value.isascii() else anyascii(value)).lower())
     if not found:
         return None
-    return "" if found[1] in _NO_MAILBOX else f"{found[1].replace('.', '')}@{found[2]}"
+    mailbox, domain = found.groups()
+    return "" if mailbox in _NO_MAILBOX else f"{mailbox.replace('.', '')}@{domain}"
 
 
 def number(value: str) -> str | None:
@@ -163,5 +168,6 @@ SPELLERS: dict[str, Callable[[str], str | None]] = {
     "phone": phone,
     "email": email,
     "number": number,
+    "coordinate": number,
     "gender": gender,
 }

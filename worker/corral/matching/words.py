@@ -1,3 +1,4 @@
+# cython: wraparound=False, overflowcheck=False
 """The normal forms of many records, cut into words, with no object for a record or a word.
 
 A record is a *row*, and each of the model's comparisons is a *line* of that row. A word is one integer: 32
@@ -77,6 +78,18 @@ class Words:
     def first(self, row: int, line: int) -> int:
         """Return where a line's words start. They end where those of the next line start."""
         return self.bounds.at[row * self.lines + line]
+
+    def peek(self, rows: Ints) -> int:
+        """Read a little of each of these rows. In a tight loop, the processor can fetch them all at once."""
+        seen = 0
+        for at in range(rows.size):
+            seen ^= self.starts.at[rows.at[at]] ^ self.bounds.at[rows.at[at] * self.lines]
+        for at in range(rows.size):
+            row = rows.at[at]
+            if self.first(row, 0) < self.first(row + 1, 0):
+                seen ^= self.words.at[self.first(row, 0)] ^ self.words.at[self.first(row + 1, 0) - 1]
+                seen ^= self.text.at[self.starts.at[row]] ^ self.text.at[self.starts.at[row + 1] - 1]
+        return seen
 
     def line_hash(self, row: int, line: int) -> int:
         """Return a hash of all the words of a line, in any order."""

@@ -7,14 +7,14 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from corral.core.engine import Engine
-from corral.core.errors import excerpt, setting
+from corral.core.errors import CorralError, excerpt, setting
 from corral.core.marks import NOWHERE
 from corral.core.recount import pair_arrays
 from corral.ingest.records import RecordTable
 from corral.machine.entities import Entities, entities_of
 from corral.machine.machine import Machine
 from corral.matching.draft import draft_fields
-from corral.matching.learn import sample_places
+from corral.matching.learn import sample_of
 from corral.outputs.cluster_files import table_writer
 
 log = logging.getLogger(__name__)
@@ -44,8 +44,7 @@ def entities_writer(
 
     def write_entities(file: BinaryIO, machine: Machine) -> None:
         if table is not None:
-            names = table.names()
-            rows = [table.values(names[at]) for at in sample_places(len(names))]
+            rows = list(map(table.values, sample_of(table.names())))
             fields = draft_fields(
                 {name: [row[at] for row in rows] for at, name in enumerate(table.columns)}, {}
             )
@@ -55,9 +54,12 @@ def entities_writer(
                     "%s lacks %s of the vertices, such as %s, so they add nothing to the merged rows",
                     *(setting("records"), f"{len(missing):,}", excerpt(missing[0])),
                 )
+        elif machine.model is None:  # there has never been a record
+            return write(file, {"cluster": "string", "size": "int64"}, ())
         else:
             entities = entities_of(machine, prefer)
         write(file, dict.fromkeys(entities.header, "string") | {"size": "int64"}, entities.rows())
+        return None
 
     return write_entities
 
@@ -78,5 +80,6 @@ def _pairs(engine: Engine) -> Iterator[tuple[Any, ...]]:
 
 
 def _write_model(file: BinaryIO, machine: Machine) -> None:
-    assert machine.model is not None
+    if machine.model is None:
+        raise CorralError("there are no records to learn a model from")
     file.write(machine.model.to_toml().encode())

@@ -23,6 +23,17 @@ def checked_token(token: str | None) -> str | None:
 def fetch_explanation(
     url: str, name: str, shard: int | None, limit: int, token: str | None
 ) -> dict[str, Any]:
+    return _ask(url, f"/v1/vertices/{quote(name, safe='')}/explain", None, shard, limit, token, "margin")
+
+
+def fetch_search(url: str, body: Any, shard: int | None, limit: int, token: str | None) -> dict[str, Any]:
+    return _ask(url, "/v1/search", json.dumps(body).encode(), shard, limit, token, "candidates")
+
+
+def _ask(
+    url: str, route: str, sent: bytes | None, shard: int | None, limit: int, token: str | None, expected: str
+) -> dict[str, Any]:
+    """`sent` is the body of a POST, and `expected` is a field that a right answer has."""
     token = checked_token(token)
     try:
         parts = urlsplit(url if "://" in url else f"http://{url}")
@@ -37,10 +48,11 @@ def fetch_explanation(
         ) from None
 
     query = urlencode({"limit": limit} | ({} if shard is None else {"shard": shard}))
-    path = f"{parts.path.rstrip('/')}/v1/vertices/{quote(name, safe='')}/explain?{query}"
+    path = f"{parts.path.rstrip('/')}{route}?{query}"
     try:
         with closing(connection):
-            connection.request("GET", path, headers={"Authorization": f"Bearer {token}"} if token else {})
+            headers = {"Authorization": f"Bearer {token}"} if token else {}
+            connection.request("GET" if sent is None else "POST", path, sent, headers)
             response = connection.getresponse()
             body = response.read()
     except (OSError, UnicodeError, http.client.HTTPException) as error:
@@ -50,12 +62,12 @@ def fetch_explanation(
         answer = json.loads(body)
     except ValueError:
         answer = None
-    if not isinstance(answer, dict) or ("margin" if response.status == 200 else "error") not in answer:
+    if not isinstance(answer, dict) or (expected if response.status == 200 else "error") not in answer:
         raise CorralError(
             f"{parts.netloc} answered {response.status}, but not as a lookup server does; "
             "--url takes the worker's --lookup address, not its --http address"
         )
-    if response.status == 400 and shard is None:
+    if response.status == 400 and "?shard=" in str(answer["error"]):
         raise SettingsError(f"{parts.netloc} says {excerpt(answer['error'], 200)}; here that is --shard N")
     if response.status == 401:
         raise SettingsError(f"{parts.netloc} wants its token; set CORRAL_LOOKUP_TOKEN to the worker's")

@@ -82,6 +82,25 @@ OF_A_SHARD = (
         lambda _, status: {kind: status.events[kind] for kind in EVENT_TYPES},
         "type",
     ),
+    _field(
+        "corral_records_total", "counter", "records", "New and corrected records that the matcher has scored."
+    ),
+    _field(
+        "corral_candidates_total", "counter", "candidates", "Earlier records that those were compared with."
+    ),
+    _field(
+        "corral_capped_lookups_total",
+        "counter",
+        "capped_lookups",
+        "Lookups in the matcher's index that were cut short, since many records share the value.",
+    ),
+    Declared(
+        "corral_empty_fields_total",
+        "counter",
+        "Scored records that had no value for this field of the model.",
+        lambda _, status: status.empty_fields,
+        "field",
+    ),
     Declared("corral_consumer_lag", "gauge", "Input offsets not yet committed.", Worker.lag),
     _field(
         "corral_end_to_end_seconds", "histogram", "end_to_end", "From a message's timestamp to its commit."

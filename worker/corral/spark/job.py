@@ -8,7 +8,7 @@ from pyspark.sql import functions as sql
 
 from corral.core.errors import CorralError, SettingsError, excerpt
 from corral.core.settings import RULED, Settings
-from corral.ingest.frames.keywords import COLUMNS, FOR_MATCHERS, sort_options
+from corral.ingest.frames.keywords import COLUMNS, FOR_MATCHERS, Options, sort_options
 from corral.spark.components import components, with_group
 from corral.spark.naming import named
 from corral.spark.reading import ReadPairs, alone, read_pairs, read_previous, read_records, read_verdicts
@@ -31,36 +31,59 @@ def run(
     given: dict[str, Any],
 ) -> Frame:
     options = sort_options(given, _OPTIONS)
-    settings = Settings(**FOR_MATCHERS | options.chosen)
-    if settings.algorithm not in RULED:
-        raise SettingsError(
-            f"algorithm is {excerpt(settings.algorithm)}; on Spark, use greedy or repair", setting="algorithm"
-        )
-    for name, value in ("partitions", 1 if tasks is None else tasks), ("max_component_pairs", most_pairs):
-        if not isinstance(value, int) or value < 1:
-            raise SettingsError(f"{name} is {excerpt(value)}; it must be a whole number from 1", setting=name)
+    settings = spark_settings(FOR_MATCHERS | options.chosen)
+    check_counts(partitions=tasks, max_component_pairs=most_pairs)
     steps = Steps()
     try:
         read = read_pairs(steps, pairs, options)
         if records is not None:
             read = read_records(steps, records, read, options)
-        rows = read.rows
-        if verdicts is not None:
-            judged = read_verdicts(steps, verdicts, options)
-            _check_verdicts(judged, rows)
-            rows = rows.unionByName(judged)
-        if previous is not None:
-            previous = read_previous(steps, previous, read, options)
-        rows = steps.keep(_grouped(steps, rows, settings.threshold, most_pairs))
-        count = _check_sizes(rows, most_pairs)
-        tasks = tasks or max(rows.sparkSession.sparkContext.defaultParallelism, count // _ROWS_PER_TASK)
-        work = partial(solve, settings=settings)
-        clusters = steps.by_group(rows, tasks, work, vertex="string", first="string")
-        result = cached(_typed(named(steps, clusters, previous, tasks, most_pairs), read))
-        result.count()  # while the steps before it are still kept
-        return result
+        return clustered(steps, read, verdicts, previous, tasks, most_pairs, options, settings)
     finally:
         steps.release()
+
+
+def spark_settings(chosen: dict[str, Any]) -> Settings:
+    settings = Settings(**chosen)
+    if settings.algorithm not in RULED:
+        raise SettingsError(
+            f"algorithm is {excerpt(settings.algorithm)}; on Spark, use greedy or repair", setting="algorithm"
+        )
+    return settings
+
+
+def check_counts(**counts: int | None) -> None:
+    for name, value in counts.items():
+        if (value is not None or name != "partitions") and (not isinstance(value, int) or value < 1):
+            raise SettingsError(f"{name} is {excerpt(value)}; it must be a whole number from 1", setting=name)
+
+
+def clustered(
+    steps: Steps,
+    read: ReadPairs,
+    verdicts: Frame | None,
+    previous: Frame | None,
+    tasks: int | None,
+    most_pairs: int,
+    options: Options,
+    settings: Settings,
+) -> Frame:
+    """Return the result for pairs that have been read."""
+    rows = read.rows
+    if verdicts is not None:
+        judged = read_verdicts(steps, verdicts, options)
+        _check_verdicts(judged, rows)
+        rows = rows.unionByName(judged)
+    if previous is not None:
+        previous = read_previous(steps, previous, read, options)
+    rows = steps.keep(_grouped(steps, rows, settings.threshold, most_pairs))
+    count = _check_sizes(rows, most_pairs)
+    tasks = tasks or max(rows.sparkSession.sparkContext.defaultParallelism, count // _ROWS_PER_TASK)
+    work = partial(solve, settings=settings)
+    clusters = steps.by_group(rows, tasks, work, vertex="string", first="string")
+    result = cached(_typed(named(steps, clusters, previous, tasks, most_pairs), read))
+    result.count()  # while the steps before it are still kept
+    return result
 
 
 def _grouped(steps: Steps, rows: Frame, threshold: float, most_edges: int) -> Frame:

@@ -39,7 +39,7 @@ class ReadPairs(NamedTuple):
 
 def read_pairs(steps: Steps, frame: Frame, options: Options) -> ReadPairs:
     """A record with no partner is paired with itself."""
-    frame, head = _head("pairs", frame)
+    frame, head = head_of("pairs", frame)
     found = choose_columns(header_of("pairs", head), options.reading)
     kinds = [field.dataType for field in frame.schema]
     source_type = types.StringType() if options.reading.two_tables else None
@@ -81,7 +81,7 @@ def _read_list(
 ) -> tuple[Frame, Any]:
     """With the type of its ids."""
     clusters = name == "previous"
-    frame, head = _head(name, frame)
+    frame, head = head_of(name, frame)
     reading, sourced = options.reading, pairs.source_type is not None
     if clusters and head.column_names in (["id", "cluster"], ["source", "id", "cluster"]):
         reading = ReadOptions()  # a result of ours, whatever the columns of `records` are called
@@ -101,10 +101,11 @@ def read_verdicts(steps: Steps, frame: Frame, options: Options) -> Frame:
     ]
     if lists := {name: sql.to_json(frame[name]) for name in arrays}:
         frame = frame.withColumns(lists)
-    return steps.in_tasks(_head("verdicts", frame)[0], partial(_verdicts, options), **_ROW)
+    return steps.in_tasks(head_of("verdicts", frame)[0], partial(_verdicts, options), **_ROW)
 
 
-def _head(name: str, frame: Any) -> tuple[Frame, Any]:
+def head_of(name: str, frame: Any, nested_as_json: bool = False) -> tuple[Frame, Any]:
+    """Return the frame without its nested columns, or with those as text, and its first rows."""
     if hasattr(frame, "as_spark_dataframe"):  # Splink's
         frame = frame.as_spark_dataframe()
     if not isinstance(frame, DataFrame):
@@ -114,7 +115,11 @@ def _head(name: str, frame: Any) -> tuple[Frame, Any]:
     if ".connect." in type(frame).__module__:
         raise SettingsError(f"{name} comes through Spark Connect, and corral.spark needs a classic session")
     nested = types.ArrayType, types.MapType, types.StructType, types.UserDefinedType
-    frame = frame.drop(*(field.name for field in frame.schema if isinstance(field.dataType, nested)))
+    names = [field.name for field in frame.schema if isinstance(field.dataType, nested)]
+    if nested_as_json:
+        frame = frame.withColumns({name: sql.to_json(frame[f"`{name}`"]) for name in names})
+    else:
+        frame = frame.drop(*names)
     return frame, frame.limit(HEAD_ROWS).toArrow()
 
 
@@ -137,7 +142,7 @@ def _headers(name: str, batches: Iterator[Any]) -> Iterator[tuple[Any, Header]]:
         yield table, header_of(name, table)
 
 
-def _by_its_cells(error: CorralError, table: Any) -> CorralError:
+def by_its_cells(error: CorralError, table: Any) -> CorralError:
     """A row has no number on Spark, so it is shown."""
 
     def shown(found: re.Match[str]) -> str:
@@ -153,7 +158,7 @@ def _pairs(columns: PairColumns, options: Options, batches: Iterator[Any]) -> It
     for table, header in _headers("pairs", batches):
         for item in PairRows(header, columns, options.limits, options.reading):
             if isinstance(item, BadRow):
-                raise _by_its_cells(header.table.error(item.line, item.error), table)
+                raise by_its_cells(header.table.error(item.line, item.error), table)
             sides = [item.left, item.right]
             if missing not in (None, NO_COLUMN):
                 sourced = columns.sources or options.reading.two_tables
@@ -168,7 +173,7 @@ def _records(name: str, columns: RecordColumns, options: Options, batches: Itera
         try:
             read = {"vertex": record_ids(header, columns, options.limits)}
         except CorralError as error:
-            raise _by_its_cells(error, table) from None
+            raise by_its_cells(error, table) from None
         if columns.cluster is not None:
             read["old"] = texts(table.column(columns.cluster).combine_chunks())
         yield pa.table(read)
@@ -183,7 +188,7 @@ def _verdicts(options: Options, batches: Iterator[Any]) -> Iterator[Any]:
             found = reader.read(ArrowTable("verdicts", table))
             rows = [row for _, one in found for row in _as_pairs(one)]
         except CorralError as error:
-            raise _by_its_cells(error, table) from None
+            raise by_its_cells(error, table) from None
         yield pa.Table.from_pylist(rows)
 
 

@@ -12,7 +12,7 @@ from corral.spark.arrays import whole_groups
 Frame = Any  # Spark's DataFrame
 Work = Callable[[Iterator[Any]], Iterable[Any]]
 """From a partition's record batches to tables."""
-_TYPES = {"string": pa.string(), "long": pa.int64(), "double": pa.float64()}
+_TYPES = {"string": pa.string(), "long": pa.int64(), "double": pa.float64(), "binary": pa.binary()}
 
 
 class Steps:

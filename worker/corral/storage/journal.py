@@ -48,6 +48,14 @@ class VerdictsPosition(msgspec.Struct, array_like=True):
     positions: dict[int, int]
 
 
+class EntitiesMark(msgspec.Struct, array_like=True):
+    """The entities topic that was last written to."""
+
+    topic_id: str
+    partitions: int
+    rules: int | None  # a checksum of how its rows were merged, if it has every cluster's row
+
+
 class Keeping(msgspec.Struct):
     """Where a worker's flags put ids, and for how long. Only `corral state find` reads this."""
 
@@ -66,6 +74,7 @@ class JournalEntry(Changes, omit_defaults=True, kw_only=True):
     # By input partition, the offset and the checksum of the last record that was read.
     bookmarks: dict[int, tuple[int, int]] = msgspec.field(default_factory=dict)
     verdicts_read: VerdictsPosition | None = None
+    entities: EntitiesMark | None = None
     published: int = 0  # how many output records of the retune's next piece have been sent ahead of it
     keeping: Keeping | None = None  # in each owner's first entry
     # Only in version 2: a piece of the snapshot that the application starts from, and its place. The next

@@ -61,6 +61,7 @@ class _Origin(TypedDict):
     positions: NotRequired[list[tuple[_Count, _Count]]]
     reread_until: NotRequired[list[tuple[_Count, _Count]]]
     bookmarks: NotRequired[list[tuple[_Count, _Count, _Count]]]
+    entities: NotRequired[tuple[str, _Count, _Count | None] | None]
     assignments_partitions: NotRequired[tuple[str, _Count] | None]
 
 

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import repeat
+from itertools import chain, repeat
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -10,15 +10,18 @@ import msgspec
 from kafka.partitioner.default import murmur2
 
 from corral.core.errors import MessageError
-from corral.core.messages import AnyMessage, Message, Verdict
+from corral.core.messages import Message, Verdict
 from corral.ingest.wire.decoder import SeveralMessages
 from corral.machine.changes import JournaledMachine
 from corral.machine.machine import Input, Listener, TableRow
+from corral.machine.parts.records import Work
 from corral.stream.broker import Headers, Outgoing, Record
 from corral.stream.context import ShardContext
-from corral.stream.intake import Intake
+from corral.stream.entity_rows import EntityRows
+from corral.stream.intake import Command, Intake
 
 _MOST_REASON_BYTES = 1000
+_WANTED_BATCH_S = 0.015
 
 
 class Send(NamedTuple):
@@ -31,10 +34,19 @@ class Send(NamedTuple):
 
 
 class Batch(Listener):
-    def __init__(self, context: ShardContext, state: JournaledMachine) -> None:
+    def __init__(
+        self, context: ShardContext, state: JournaledMachine, entities: EntityRows | None = None
+    ) -> None:
         state.begin_batch()
         self._layout, self._now, self._machine = context.layout, context.pace.now, state.machine
-        self.deadline = self._now() + context.pace.batch_s
+        self._deadline = self._now() + context.pace.batch_s
+        self._early_deadline, self._is_wanted = (
+            self._now() + min(_WANTED_BATCH_S, context.pace.batch_s),
+            context.gate.is_wanted,
+        )
+        self._entities = entities
+        self.merged_again: list[str] = []  # clusters to send to the entities topic, besides those that change
+        self.work = state.machine.records.work = Work()
         self.events = state.machine.events
         self.dead_letters: list[tuple[Record, str, str]] = []  # with the reason and the topic
         self.timestamps_ms: list[int] = []  # one for each record
@@ -57,6 +69,11 @@ class Batch(Listener):
         self.timestamps_ms += map(itemgetter(4), records)
         self.bytes += sum(map(len, filter(None, map(itemgetter(1), records))))
         return records
+
+    def has_time(self) -> bool:
+        """A batch ends early if a lookup is waiting for it."""
+        now = self._now()
+        return now < self._early_deadline or (now < self._deadline and not self._is_wanted())
 
     def rejected(self, error: MessageError, row: TableRow | None) -> None:
         self.dead_letters.append((self._records[self._taken - 1], str(error), self._topic))
@@ -86,6 +103,10 @@ class Batch(Listener):
         if table := config.assignments_topic:
             placed = by_key(self._assignments(), topics[table].partitions)
             sends += [Send(table, partition, records) for partition, records in placed.items()]
+        if entities := self._entities:
+            rows = entities.rows(chain(entities.changed(self.events, self.work.names), self.merged_again))
+            placed = by_key(rows, entities.topic.partitions)
+            sends += [Send(entities.name, partition, records) for partition, records in placed.items()]
         return sends
 
     def _accepted(self) -> int:
@@ -97,12 +118,12 @@ class Batch(Listener):
         Input that the `--start-from` state has already taken must not undo the verdicts that came after it.
         So its verdicts are passed over, and its deletes leave verdicts alone.
         """
-        decode, now, deadline = intake.decode, self._now, self.deadline
+        decode, now, early_deadline = intake.decode, self._now, self._early_deadline
         checks_ids = intake.speller.checks_ids
         for key, value, partition, offset, _ in self._records:
             self._taken += 1
             try:
-                commands: Sequence[AnyMessage | MessageError] = (decode(value, key),)
+                commands: Sequence[Command | MessageError] = (decode(value, key),)
             except SeveralMessages as several:
                 commands = several.messages
             except MessageError as error:
@@ -116,7 +137,7 @@ class Batch(Listener):
                     yield Message(command.id, {}, "remove")
                 elif not isinstance(command, Verdict):
                     yield command
-            if now() >= deadline:
+            if now() >= early_deadline and not self.has_time():
                 return
 
     def _assignments(self) -> Iterator[Outgoing]:

@@ -10,6 +10,7 @@ from corral.ingest.wire.speller import Speller, spelling_of_flags
 from corral.machine.changes import JournaledMachine
 from corral.machine.machine import Machine
 from corral.machine.parts.spelling import SpellingPart
+from corral.matching.model import defaults_for
 from corral.storage import saved
 from corral.storage.store import Store
 from corral.stream import bookmarks, problems
@@ -25,9 +26,10 @@ def begin(context: ShardContext, replica: Replica) -> None:
     config = context.config
     replica.positions = _first_positions(context)
     if config.start_from is None:
-        replica.state = JournaledMachine(
-            Machine.new(Settings(**config.chosen), context.shard), recorded=False
-        )
+        settings = Settings(**(defaults_for(config.model) if config.model else {}) | dict(config.chosen))
+        machine = Machine.new(settings, context.shard)
+        machine.begin_rescoring(config.model, settings)
+        replica.state = JournaledMachine(machine, recorded=False)
         return
     machine, origin = _load(context, config.start_from)
     if origin:
@@ -88,6 +90,8 @@ def _load(context: ShardContext, store: Store) -> tuple[Machine, dict[str, Any] 
     machine = found.restore()
     # A refusal must come before anything is written.
     machine.engine.settings.continued(context.config.chosen, context.config.retune)
+    if context.config.model is not None:
+        machine.records.check_model(context.config.model, context.config.retune)
     context.log.info("starting from %s", store.describe(key))
     return machine, found.header["origin"]
 

@@ -5,8 +5,11 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from corral.core.errors import CorralError
+from corral.core.errors import CorralError, MessageError, excerpt
+from corral.ingest.wire.decoder import Decoder, SeveralMessages
+from corral.ingest.wire.record_decoder import RecordDecoder
 from corral.ingest.wire.registry import Registry
+from corral.matching.merging import check_rules
 from corral.storage import snapshot
 from corral.storage.snapshot import DamagedSnapshot
 from corral.storage.store import BucketStore, FolderStore, Store
@@ -16,9 +19,11 @@ from corral.stream.clients.kafka_python.inspector import Inspector
 from corral.stream.config import WorkerConfig
 from corral.stream.problems import Problem
 from corral.stream.replica import own_origin
+from corral.stream.sample import first_records
 from corral.stream.topics import START_AGAIN, Layout
 
 Check = Callable[[], Iterator[Problem]]
+_SAMPLED_RECORDS = 200
 _COORDINATOR_TRIES = 20  # a new cluster makes its own topics when it is first asked
 
 
@@ -122,6 +127,45 @@ class Checkup:
             yield from erasure.of_topic(config, name, settings)
         if self._has_begun():
             yield from erasure.of_start(config)
+
+    def records(self) -> Iterator[Problem]:
+        """Check the model against the saved state, and against the input's first records."""
+        config, model = self._config, self._config.model
+        check_rules(config.prefer)
+        store = self._store if self._has_begun() else config.start_from
+        for entry in store.entries()[:1] if store else ():
+            assert store is not None
+            machine = snapshot.parse(store.read(entry), store.describe(entry)).restore()
+            if model is not None:
+                machine.records.check_model(model, config.retune)
+            model = model or machine.model
+        if model is None:
+            known = not self._has_begun() or bool(store and store.entries())  # the journal may have a model
+            yield Problem(
+                "--entities-topic needs records to merge, and no model is to be seen", "give --model", known
+            )
+            return
+        plain = Decoder(config.limits, config.pair_flags, config.registry, topic=config.input_topic)
+        decoder, fields, reasons, count = RecordDecoder(plain, model), set[str](), [], 0
+        for key, value, *_ in first_records(self._broker, config.input_topic, _SAMPLED_RECORDS):
+            count += 1
+            try:
+                fields.update(getattr(decoder.decode(value, key), "fields", ()))
+            except MessageError as error:
+                reasons += [] if isinstance(error, SeveralMessages) else [error]
+        if reasons:
+            what = (
+                f"{len(reasons)} of the first {count} messages in {config.input_topic} would be dead letters"
+            )
+            yield Problem(what, "see why with corral inspect --topic and --model", len(reasons) == count)
+        if unknown := sorted(fields - model.fields.keys()):
+            listed = ", ".join(map(excerpt, unknown[:10]))
+            what = f"the model does not know the fields {listed}, so they are not compared"
+            yield Problem(
+                what,
+                "learn the model from a table that has the topic's names",
+                fields.isdisjoint(model.fields),
+            )
 
     def state(self) -> Iterator[Problem]:
         store, config = self._store, self._config

@@ -11,6 +11,7 @@ from corral.ingest.wire.pair_flags import PairFlags
 
 if TYPE_CHECKING:
     from corral.ingest.wire.registry import RegistryAccess
+    from corral.matching.model import Model
     from corral.storage.store import Store
 
 _TOPIC_NAME = re.compile(r"[A-Za-z0-9._-]{1,249}")
@@ -23,7 +24,10 @@ class WorkerConfig:
     output_topic: str = ""  # "": named after the application, like the next
     dead_letter_topic: str = ""
     assignments_topic: str | None = None
+    entities_topic: str | None = None
     verdicts_topic: str | None = None
+    model: "Model | None" = None
+    prefer: Mapping[str, str] = field(default_factory=dict)
     retune: bool = False
     retune_number: int = 0  # 0: none
     start_from: "Store | None" = None
@@ -49,6 +53,7 @@ class WorkerConfig:
             "--output-topic": self.events,
             "--dead-letter-topic": self.dead_letters,
             "--assignments-topic": self.assignments_topic,
+            "--entities-topic": self.entities_topic,
             "--verdicts-topic": self.verdicts_topic,
         }
         if self.member_id is not None:
@@ -84,8 +89,16 @@ class WorkerConfig:
             "events": self.events,
             "dead letters": self.dead_letters,
             "assignments": self.assignments_topic,
+            "entities": self.entities_topic,
         }
         return {role: name for role, name in names.items() if name}
+
+    @property
+    def tables(self) -> dict[str, str]:
+        """The compacted topics, by role."""
+        return {
+            role: name for role, name in self.topics_by_role.items() if role in ("assignments", "entities")
+        }
 
     @property
     def trims(self) -> bool:

@@ -24,6 +24,10 @@ class Gate:
         self._waiting = 0
         self._inside = 0
 
+    def is_wanted(self) -> bool:
+        """Tell whether a reader is waiting. The writer should then end its batch soon."""
+        return self._waiting > 0
+
     @contextmanager
     def reading(self, timeout_s: float = 10) -> Iterator[Machine]:
         with self._changed:

@@ -5,12 +5,16 @@ from collections.abc import Callable
 from corral.core.errors import MessageError
 from corral.core.messages import AnyMessage
 from corral.ingest.wire.decoder import Decoder
+from corral.ingest.wire.record_decoder import RecordDecoder
 from corral.ingest.wire.registry import RegistryDown
 from corral.ingest.wire.speller import Speller
+from corral.machine.machine import Machine
+from corral.machine.records import Record as RecordCommand
 from corral.stream.broker import Record
 from corral.stream.context import ShardContext
 
-Decode = Callable[[bytes | None, bytes | None], AnyMessage]
+Command = AnyMessage | RecordCommand
+Decode = Callable[[bytes | None, bytes | None], Command]
 
 
 class Intake:
@@ -18,9 +22,15 @@ class Intake:
         config = context.config
         self._context, self.speller = context, speller
         self._decoder = Decoder(config.limits, config.pair_flags, config.registry, verdicts, topic, speller)
-        self._decoded: dict[tuple[bytes | None, bytes | None], AnyMessage | MessageError] = {}
+        self._decoded: dict[tuple[bytes | None, bytes | None], Command | MessageError] = {}
         self.held: list[Record] = []  # polled, and not yet applied
-        self.decode: Decode = self._recall if config.registry else self._decoder.decode
+        self._read: Decode = self._decoder.decode
+        self.decode: Decode = self._recall if config.registry else self._read
+
+    def expect_records(self, machine: Machine) -> None:
+        """Read the input as records from now on, for this machine's model."""
+        self._read = RecordDecoder.of(machine, self._decoder).decode
+        self.decode = self._recall if self._context.config.registry else self._read
 
     def take(self, poll: Callable[[], list[Record]]) -> list[Record]:
         """The next records, up to the first that must wait. `decode` serves them until the next call."""
@@ -33,7 +43,7 @@ class Intake:
         records, self.held, self._decoded = self.held or poll(), [], {}
         for at, (key, value, *_) in enumerate(records):
             try:
-                self._decoded[value, key] = self._decoder.decode(value, key)
+                self._decoded[value, key] = self._read(value, key)
             except MessageError as error:
                 self._decoded[value, key] = error.with_traceback(None)
             except RegistryDown as error:
@@ -57,7 +67,7 @@ class Intake:
     def drop(self) -> None:
         self.held, self._context.status.held_by = [], None
 
-    def _recall(self, value: bytes | None, key: bytes | None) -> AnyMessage:
+    def _recall(self, value: bytes | None, key: bytes | None) -> Command:
         if isinstance(found := self._decoded[value, key], MessageError):
             raise found
         return found

@@ -38,7 +38,7 @@ def of_settings(config: WorkerConfig, name: str, settings: Mapping[str, str]) ->
             f"{name} is compacted, so a worker that is behind misses the earlier verdicts of a key",
             "set cleanup.policy=delete on it, unless each key is one pair",
         )
-    elif name == config.assignments_topic and policy:
+    elif name in config.tables.values() and policy:
         remedy = "set cleanup.policy=compact on it"
         if "compact" not in policy:
             yield Problem(f"{name} is not compacted, so a tombstone would erase nothing", remedy, fatal=True)

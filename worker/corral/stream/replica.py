@@ -10,10 +10,12 @@ from corral.core.errors import SettingsError, StateError
 from corral.core.settings import TUNING, Settings
 from corral.machine.changes import JournaledMachine
 from corral.machine.machine import Machine
+from corral.matching.model import Model
 from corral.storage import journal, snapshot
 from corral.storage.journal import (
     CheckpointAssembler,
     DamagedJournal,
+    EntitiesMark,
     EntryAssembler,
     Identity,
     JournalEntry,
@@ -59,6 +61,7 @@ class Replica:
         self.bookmarks: dict[int, tuple[int, int]] = {}
         self.assignments_topic_id: str | None = None
         self.assignments_partitions: tuple[str, int] | None = None
+        self.entities: EntitiesMark | None = None
         self.verdicts_read: VerdictsPosition | None = None
         self.retuned = 0, 0  # the journal's offset after the latest retune began, and its --retune-number
         self.published = 0  # as in `JournalEntry`
@@ -88,6 +91,7 @@ class Replica:
         self.bookmarks, self.verdicts_read = bookmarks_in(origin), verdicts_position_in(origin)
         self.assignments_topic_id = origin["assignments_topic_id"]
         self.assignments_partitions = tuple(origin.get("assignments_partitions") or ()) or None
+        self.entities = EntitiesMark(*origin["entities"]) if origin.get("entities") else None
         self.retuned, self.published = tuple(origin.get("retuned", self.retuned)), origin.get("published", 0)
         self._entries = EntryAssembler(self.batches)
 
@@ -96,6 +100,7 @@ class Replica:
         read = self.verdicts_read
         origin = msgspec.structs.asdict(self.layout.identity) | {
             "verdicts_read": read and (read.topic, read.topic_id, sorted(read.positions.items())),
+            "entities": self.entities and msgspec.structs.astuple(self.entities),
             "retuned": self.retuned,
             "published": self.published,
             "journal_id": self.layout.topics[self.layout.config.journal].id,
@@ -139,7 +144,11 @@ class Replica:
         """Note that an entry is committed, and ends before this offset."""
         self.positions, self.assignments_topic_id = entry.positions, entry.assignments_topic_id
         self.bookmarks, self.assignments_partitions = entry.bookmarks, entry.assignments_partitions
-        self.verdicts_read, self.published = entry.verdicts_read, entry.published
+        self.verdicts_read, self.published, self.entities = (
+            entry.verdicts_read,
+            entry.published,
+            entry.entities,
+        )
         if entry.retune is not None:
             self.retuned = offset, max(entry.retune, self.retuned[1])
         self.batches, self.offset = self.batches + 1, offset
@@ -151,10 +160,26 @@ class Replica:
         that retune's. It then follows the retune, and never sets the old values again.
         """
         assert self.machine is not None
-        config, (offset, number) = self.layout.config, self.retuned
-        outdated = offset > self.layout.journal_ends.get(self.shard, 0) or 0 < config.retune_number <= number
+        config, outdated = self.layout.config, self._is_outdated()
+        self.model_for_this_worker()  # which may be refused too
         chosen = {name: value for name, value in config.chosen.items() if not (outdated and name in TUNING)}
         return self.machine.engine.settings.continued(chosen, config.retune)
+
+    def model_for_this_worker(self) -> Model | None:
+        """Return the worker's `--model`, unless it has none or is out of date."""
+        assert self.machine is not None
+        config = self.layout.config
+        if config.model is None or self._is_outdated():
+            return None
+        self.machine.records.check_model(config.model, config.retune)
+        return config.model
+
+    def _is_outdated(self) -> bool:
+        offset, number = self.retuned
+        return (
+            offset > self.layout.journal_ends.get(self.shard, 0)
+            or 0 < self.layout.config.retune_number <= number
+        )
 
     def damaged(self, clause: str) -> StateError:
         return StateError(

@@ -119,10 +119,10 @@ class Shard:
         records = journal.poll(
             _JOURNAL_RECORDS_PER_STEP, context.pace.idle_s * (standing_by or not caught_up)
         )
-        if records:
+        for some in [[record] for record in records] if standing_by else [records] * bool(records):
             status.beat(COMPUTING_S)
             with replica.changing(), context.gate.writing(replica.machine if standing_by else None):
-                replica.follow(records)
+                replica.follow(some)  # a standby lets lookups in after each record
         if caught_up and replica.seeks_checkpoint:
             if self._snapshots is not None and self._snapshots.unreadable:
                 raise BrokerError("the journal is trimmed, and the snapshots that it needs cannot be read")
@@ -195,7 +195,7 @@ class Shard:
             self.context.log.info("%s", note)
 
     def _drop(self) -> None:
-        self.status.role = Role.RESTORING
+        self.status.role, self.status.retuning = Role.RESTORING, False
         self.context.gate.show(None)
         held = self._writer, self._owner, self._journal
         self._replica = self._writer = self._owner = self._journal = None

@@ -55,6 +55,11 @@ class Status:
     end_to_end: Histogram = Histogram()
     commits: Histogram = Histogram()
     verdicts_behind: bool = False  # some that were in their topic at the start are unread
+    retuning: bool = False  # the owner is not reading the input yet, but it answers lookups
+    records: int = 0  # that the matcher has scored
+    candidates: int = 0
+    capped_lookups: int = 0
+    empty_fields: Counter[str] = field(default_factory=Counter)  # it has each of the model's fields
     restores: int = 0
     snapshot_time: float = 0.0
     snapshot_failures: int = 0

@@ -86,7 +86,7 @@ class Layout:
 
     def _check_placing(self, counts: Mapping[str, int]) -> None:
         """Workers that started before and after a topic grew would send one key to different partitions."""
-        events, table = self.config.events, self.config.assignments_topic
+        events = self.config.events
         if self.topics[events].partitions < min(counts[events], self.shards):
             raise StateError(
                 f"{events} now has {counts[events]} partitions, so some shards' events belong in another; "
@@ -98,14 +98,15 @@ class Layout:
                 f"--verdicts-topic {verdicts} has {counts[verdicts]} partitions, but under --graph-per "
                 f"partition it needs one for each of the {self.shards} shards"
             )
-        if table and counts[table] != self.topics[table].partitions:
-            raise repartitioned(table, self.topics[table].partitions, counts[table])
+        for role, table in self.config.tables.items():
+            if counts[table] != self.topics[table].partitions:
+                raise repartitioned(table, self.topics[table].partitions, counts[table], role)
 
 
-def repartitioned(name: str, was: int, now: int) -> StateError:
+def repartitioned(name: str, was: int, now: int, role: str = "assignments") -> StateError:
     return StateError(
-        f"the assignments topic {name} had {was} partitions and now has {now}, so new rows and tombstones "
-        "would miss the old rows; name a new --assignments-topic, which will be filled, and delete this one"
+        f"the {role} topic {name} had {was} partitions and now has {now}, so new rows and tombstones "
+        f"would miss the old rows; name a new --{role}-topic, which will be filled, and delete this one"
     )
 
 
@@ -133,8 +134,8 @@ def own_topics(config: WorkerConfig, inputs: int) -> dict[str, tuple[int, Mappin
         config.events: (shards, {}),
         config.dead_letters: (1, {}),
     }
-    if config.assignments_topic:
-        wanted[config.assignments_topic] = inputs, {"cleanup.policy": "compact"}
+    for table in config.tables.values():
+        wanted[table] = inputs, {"cleanup.policy": "compact"}
     if config.verdicts_topic:
         wanted[config.verdicts_topic] = shards, {}
     return {
@@ -210,7 +211,7 @@ def record_bytes(config: Mapping[str, str]) -> int:
 
 def check_settings(broker: Broker, config: WorkerConfig) -> None:
     """For a worker that is running, and has given its warnings."""
-    for name in filter(None, (config.journal, config.events, config.assignments_topic)):
+    for name in config.journal, config.events, *config.tables.values():
         for problem in problems.of_settings(config, name, broker.topic_config(name)):
             if problem.fatal:
                 raise StateError(str(problem))

@@ -142,7 +142,7 @@ class Worker:
         for status in self.statuses():
             if status.held_by:
                 return f"shard {status.shard} is waiting for the schema registry"
-            if status.trouble or status.role is Role.RESTORING:
+            if status.trouble or (status.role is Role.RESTORING and not status.retuning):
                 return f"shard {status.shard} is " + ("waiting for Kafka" if status.trouble else "restoring")
         return None
 

@@ -56,6 +56,7 @@ labels:
   "CORRAL_OUTPUT_TOPIC" $v.outputTopic
   "CORRAL_DEAD_LETTER_TOPIC" $v.deadLetterTopic
   "CORRAL_ASSIGNMENTS_TOPIC" $v.assignmentsTopic
+  "CORRAL_ENTITIES_TOPIC" $v.entitiesTopic
   "CORRAL_OUTPUT_FORMAT" $v.outputFormat
   "CORRAL_LEFT_COLUMN" $v.pairs.leftColumn
   "CORRAL_RIGHT_COLUMN" $v.pairs.rightColumn
@@ -86,6 +87,11 @@ labels:
 -}}
 {{- if $v.kafka.existingSecret -}}
   {{- $_ := set $env "CORRAL_KAFKA_CONFIG" (printf "%s/%s" $v.kafka.mountPath $v.kafka.configKey) -}}
+{{- end -}}
+{{- if and $v.model.toml $v.model.existingConfigMap -}}
+  {{- fail "set model.toml or model.existingConfigMap, not both" -}}
+{{- else if or $v.model.toml $v.model.existingConfigMap -}}
+  {{- $_ := set $env "CORRAL_MODEL" (printf "/etc/corral/model/%s" $v.model.key) -}}
 {{- end -}}
 {{- if $v.lookup.enabled -}}
   {{- $_ := set $env "CORRAL_LOOKUP" (printf "%s:%v" $host $v.lookup.port) -}}

@@ -1,4 +1,7 @@
 {{- $volume := eq .Values.state.kind "volume" -}}
+{{- $model := ternary (printf "%s-model" (include "corral.name" .)) .Values.model.existingConfigMap (ne .Values.model.toml "") -}}
+{{- $args := list "worker" -}}
+{{- range $field, $rule := .Values.prefer }}{{ $args = append $args (printf "--prefer=%s=%s" $field $rule) }}{{ end -}}
 apiVersion: apps/v1
 kind: StatefulSet
 metadata:
@@ -19,6 +22,9 @@ spec:
         {{- merge (include "corral.labels" . | fromYaml) .Values.podLabels | toYaml | nindent 8 }}
       annotations:
         checksum/settings: {{ include "corral.settings" . | sha256sum | quote }}
+        {{- with .Values.model.toml }}
+        checksum/model: {{ sha256sum . | quote }}
+        {{- end }}
         {{- with .Values.podAnnotations }}
         {{- toYaml . | nindent 8 }}
         {{- end }}
@@ -35,7 +41,7 @@ spec:
           image: {{ include "corral.image" . | quote }}
           imagePullPolicy: {{ .Values.image.pullPolicy }}
           args:
-            {{- prepend .Values.extraArgs "worker" | toYaml | nindent 12 }}
+            {{- concat $args .Values.extraArgs | toYaml | nindent 12 }}
           envFrom:
             - configMapRef:
                 name: {{ include "corral.name" . }}
@@ -96,6 +102,11 @@ spec:
               mountPath: {{ .Values.kafka.mountPath | quote }}
               readOnly: true
             {{- end }}
+            {{- if $model }}
+            - name: model
+              mountPath: /etc/corral/model
+              readOnly: true
+            {{- end }}
             {{- with .Values.extraVolumeMounts }}
             {{- toYaml . | nindent 12 }}
             {{- end }}
@@ -109,6 +120,11 @@ spec:
         - name: kafka
           secret:
             secretName: {{ . | quote }}
+        {{- end }}
+        {{- with $model }}
+        - name: model
+          configMap:
+            name: {{ . | quote }}
         {{- end }}
         {{- with .Values.extraVolumes }}
         {{- toYaml . | nindent 8 }}

@@ -29,7 +29,7 @@ def _is(value: object, library: str, *classes: str) -> bool:
 def to_arrow(name: str, frame: Any, id_column: str | None = None) -> Any:
     """Convert a frame to an Arrow table. `name` is the argument that it came in."""
     if _is(frame, "pyspark.sql", "DataFrame"):
-        raise SettingsError(f"{name} is a Spark DataFrame; use corral.spark.resolve")
+        raise SettingsError(f"{name} is a Spark DataFrame; use corral.spark.resolve or corral.spark.match")
     if _is(frame, "pandas", "DataFrame", "Series", "Index"):
         names, columns = _pandas_columns(name, frame, id_column)
         return pa.table([*map(_array, columns)], names)
@@ -161,7 +161,7 @@ def _to_pandas(frame: Any, result: Any, origins: Mapping[str, list[str]]) -> Any
     pandas, made = sys.modules["pandas"], result.to_pandas(integer_object_nulls=True)
     known = dict(zip(*_pandas_columns("pairs", frame, None), strict=True))
     for column, names in origins.items():
-        given = [known.get(name, frame.index) for name in names]  # records' ids may be the index
+        given = [known[name] for name in names if name in known] or [frame.index] * len(names)
         as_text = result[column].type in (pa.string(), pa.large_string())
         if as_text and any(map(_holds_objects, given)):
             objects = {_object_text(cell): cell for cells in given for cell in cells.unique()}

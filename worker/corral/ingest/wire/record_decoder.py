@@ -12,7 +12,9 @@ from corral.ingest.wire.envelopes.opened import Opened
 from corral.ingest.wire.record_fields import field_texts, to_record, with_dates
 from corral.ingest.wire.row_reader import check_id, is_filler
 from corral.ingest.wire.values import Fields, from_mongodb, whole_number
+from corral.machine.machine import Machine
 from corral.machine.records import Record
+from corral.matching.kinds import DATE_KINDS
 from corral.matching.model import Model
 
 Command = Record | Message | Verdict
@@ -29,9 +31,24 @@ class RecordDecoder:
         self._id_field = id_field or (model.id_field if model else "") or "id"
         self._source_field = source_field or (model.source_field if model and not id_field else "")
         fields = model.fields if model else {}
-        self._dates = [name for name, field in fields.items() if field.kind == "date"]
+        self._dates = [name for name, field in fields.items() if field.kind in DATE_KINDS]
         self._known = {*fields, self._id_field, self._source_field, "id"}
         self._by_lower_case = {name.lower(): name for name in (*fields, self._source_field, self._id_field)}
+
+    @staticmethod
+    def of(machine: Machine, decoder: Decoder) -> "RecordDecoder":
+        """Return the decoder for a machine's model.
+
+        If that names no field of sources, the state may know one.
+        """
+        from corral.machine.parts.spelling import SpellingPart  # the parts need numpy, unlike a small run
+
+        model, spelling = machine.model, machine.part(SpellingPart).spelling
+        columns = spelling.columns if spelling is not None and spelling.sourced else ()
+        assert model is not None
+        return RecordDecoder(
+            decoder, model, "", model.source_field or (columns[0] if len(columns) == 1 else "")
+        )
 
     def decode(self, value: bytes | None, key: bytes | None = None) -> Command:
         """`key` is the Kafka key, and a `value` of None is a tombstone."""
@@ -75,7 +92,7 @@ class RecordDecoder:
         return texts
 
     def source_of(self, given: Fields) -> str:
-        """Return the start of the id that a record would get, as in `crm:`, or nothing."""
+        """Return the start of the id that a record would get, as in `crm:`, or else its id or nothing."""
         texts = field_texts(self._in_known_case(given))
         if source := texts.get(self._source_field):
             return with_source(source, "")

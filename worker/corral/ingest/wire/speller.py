@@ -7,10 +7,11 @@ way. Input that cannot be spelled so is refused, since it would add a second cop
 import logging
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 from corral.core.errors import CorralError, MessageError, SettingsError, excerpt, setting
 from corral.core.ids import Ids
-from corral.core.messages import AnyMessage, Message, Pair
+from corral.core.messages import Message, Pair
 from corral.core.spelling import TWO_TABLES, Spelling, source_of, with_source, without_source
 from corral.ingest.wire import pair_names
 from corral.ingest.wire.cells import squash
@@ -18,8 +19,11 @@ from corral.ingest.wire.columns import Columns
 from corral.ingest.wire.pair_columns import PairColumns, choose_columns
 from corral.ingest.wire.pair_flags import NO_COLUMN, PairFlags, both_sides
 from corral.machine.machine import Machine
+from corral.machine.records import Record
 
 log = logging.getLogger(__name__)
+
+_Checked = TypeVar("_Checked")
 
 
 class Speller:
@@ -157,11 +161,13 @@ class Speller:
         if isinstance(command, Message):
             for vertex in command.id, *command.neighbors:
                 self.check_id(vertex, saved.from_table and not only_copies)
+        elif isinstance(command, Record):
+            self.check_id(command.id, saved.from_table and not only_copies)
         elif isinstance(command, Pair):
             for vertex in command.left, command.right:
                 self.check_id(vertex, not saved.is_guess)
 
-    def checked(self, command: AnyMessage | MessageError) -> AnyMessage | MessageError:
+    def checked(self, command: _Checked) -> _Checked | MessageError:
         """Return the message, or the error with which `check` rejects it."""
         try:
             self.check(command)

@@ -48,6 +48,15 @@ class _Changes(msgspec.Struct, omit_defaults=True):
     switched: bool = False
 
 
+class Work(msgspec.Struct):
+    """What the matcher has done with some records."""
+
+    names: list[str] = []  # of the records that were new or corrected
+    candidates: int = 0  # comparisons
+    capped: int = 0  # lookups in the index that were cut short
+    empty: list[str] = []  # the model's fields that they had no value for
+
+
 _encode = msgspec.msgpack.Encoder().encode
 _decode_entries = msgspec.msgpack.Decoder(list[Entry]).decode
 
@@ -60,7 +69,7 @@ class RecordsPart(Part):
         self.matcher: Matcher | None = None
         self.successor: Matcher | None = None
         self.scratch_lock = threading.Lock()  # a reader holds it while it searches or compares
-        self.touched: list[str] | None = None  # set a list to collect the ids whose fields change
+        self.work: Work | None = None  # set one to have it filled in
         self._changes = _Changes()
         self._to_rescore: list[str] = []  # the last comes first
         self._warned: set[str] = set()
@@ -77,6 +86,7 @@ class RecordsPart(Part):
         if command.unchanged and known:
             stored = matcher.fields(name)
             fields = fields | {field: stored.get(field, "") for field in command.unchanged}
+        compared, capped = matcher.work()
         scores = matcher.put(name, fields)
         if len(matcher.columns) > len(matcher.model.fields):
             self._note_unknown_fields(matcher, fields, width)
@@ -85,8 +95,11 @@ class RecordsPart(Part):
         take(Message(name, scores, "replace" if known else "add"))
         if self.journaling:
             self._changes.entries.append(matcher.entry(name))
-        if self.touched is not None:
-            self.touched.append(name)
+        if (work := self.work) is not None:
+            work.names.append(name)
+            work.candidates += matcher.work()[0] - compared
+            work.capped += matcher.work()[1] - capped
+            work.empty += [field for field in matcher.model.fields if not fields.get(field)]
         return True
 
     def evidence(self, name: str, other: str) -> list[dict[str, Any]]:
@@ -95,6 +108,11 @@ class RecordsPart(Part):
 
         with self.scratch_lock:
             return [] if self.matcher is None else evidence(self.matcher, name, other)
+
+    def has(self, model: Model) -> bool:
+        """Tell whether this is the model in use, or the one that is taking over."""
+        present = self.successor.model if self.successor is not None else self.model
+        return present is not None and model.for_sources(present.one_per_source) == present
 
     def check_model(self, model: Model | None, retune: bool) -> None:
         """Raise an error unless the state can go on with records and this model."""
@@ -109,8 +127,7 @@ class RecordsPart(Part):
                 f"the cluster ids with {setting('adopt')}",
                 setting="model",
             )
-        present = self.successor.model if self.successor is not None else self.model
-        if model and present and not retune and model.for_sources(present.one_per_source) != present:
+        if model and self.matcher is not None and not retune and not self.has(model):
             raise SettingsError(
                 f"{setting('model')} is not the model that the saved state was built with; leave it out, or "
                 f"add "
@@ -163,13 +180,11 @@ class RecordsPart(Part):
     def share_rescored(self) -> float:
         return len(self.successor or ()) / max(len(self.matcher or ()), 1)
 
-    def switch(self) -> bool:
-        """Let the successor take over, and return whether there was one."""
-        if self.successor is None:
-            return False
-        assert not self.is_rescoring
-        self.matcher, self.successor, self._changes.switched = self.successor, None, True
-        return True
+    def switch(self) -> None:
+        """Let the successor take over, if there is one."""
+        if self.successor is not None:
+            assert not self.is_rescoring
+            self.matcher, self.successor, self._changes.switched = self.successor, None, True
 
     def save(self) -> Iterable[Frame]:
         with self.scratch_lock:

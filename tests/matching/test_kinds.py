@@ -1,0 +1,162 @@
+"""Each kind of field is recognised, and is compared as a person would compare it."""
+
+import pytest
+
+from corral.matching.guess import guess_kinds
+from corral.matching.learn import learn
+from corral.matching.matcher import Matcher
+from corral.matching.model import Field
+from corral.matching.names import person
+from corral.matching.normalise import Speller
+from tests.support import records
+
+ROBERT = {
+    "first_name": "Robert",
+    "last_name": "Whitlock",
+    "date_of_birth": "1984-03-27",
+    "address": "12 Mill Street",
+    "postcode": "01220",
+    "phone": "413-555-0142",
+}
+
+
+@pytest.mark.parametrize(
+    ("kind", "spellings"),
+    [
+        (
+            "date",
+            [
+                "1984-03-27",
+                "27/03/1984",
+                "3/27/84",
+                "27 March 1984",
+                "Mar 27, 1984",
+                "19840327",
+                "1984-03-27T00:00:00Z",
+            ],
+        ),
+        ("phone", ["413-555-0142", "+1 (413) 555 0142", "4135550142.0", "413.555.0142 ext. 12"]),
+        ("phone", ["+44 20 7946 0958", "020 7946 0958"]),
+        ("email", ["Ann.Lee@Example.org", "annlee+shop@example.org", "Ann <ann.lee@example.org>"]),
+        ("address", ["12 Mill Street", "12 MILL ST."]),
+        ("postcode", ["01220", "1220", "1220.0", "01220-1234"]),
+        ("company", ["Harbor Tools Ltd.", "HARBOR TOOLS LIMITED", "The Harbor Tools"]),
+        ("number", ["1,234.50", "1.234,50", "$1234.5"]),
+        ("short-text", ["Müller", "MULLER"]),
+    ],
+)
+def test_spellings_of_one_value_agree(kind, spellings):
+    assert len(spelled := set(map(Speller(Field(kind)).spell, spellings))) == 1 and spelled != {""}
+
+
+@pytest.mark.parametrize(
+    ("kind", "value"),
+    [
+        ("date", "1900-01-01"),
+        ("phone", "000-000-0000"),
+        ("email", "none@example.org"),
+        ("address", "N/A"),
+        ("identifier", "999-99-9999"),
+    ],
+)
+def test_a_placeholder_is_empty(kind, value):
+    assert Speller(Field(kind)).spell(value) == ""
+
+
+@pytest.mark.parametrize("kind", ["date", "phone", "email", "number", "coordinate"])
+def test_a_value_that_does_not_parse_is_kept_as_text(kind):
+    assert Speller(Field(kind)).spell("Ask Ann") == "askann"
+
+
+@pytest.mark.parametrize("whole", ["Dr Zoltan Quist Jr", "Quist, Zoltan Jr.", "Zoltan Quist, Jr"])
+def test_a_whole_name_has_the_same_parts(whole):
+    assert (
+        person([whole], [], [], []) == person([], ["Zoltan"], ["Quist Jr"], []) == ["zoltan", "quist", "jr"]
+    )
+
+
+def test_kinds_are_guessed_from_values_alone():
+    rows = records.people()
+    columns = {
+        f"c{at}": [row[name] for row in rows]
+        for at, name in enumerate(("date_of_birth", "address", "phone", "email"))
+    }
+    columns["c4"] = [f"{row['first_name']} {row['last_name']}" for row in rows]
+    assert list(guess_kinds(columns, {}).values()) == ["date", "address", "phone", "email", "name"]
+
+
+def test_a_director_does_not_make_a_film_a_person():
+    rows = records.people()
+    columns = {
+        "title": [row["address"] for row in rows],
+        "director": [f"{r['first_name']} {r['last_name']}" for r in rows],
+    }
+    assert guess_kinds(columns, {}) == {"title": "title", "director": "short-text"}
+
+
+def score(one, other):
+    matcher = Matcher(records.model())
+    matcher.put("one", one)
+    return matcher.search(other).get("one", 0)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"first_name": "Bob", "phone": ""},
+        {"first_name": "Whitlock", "last_name": "Robert"},
+        {"first_name": "R.", "last_name": "Whitlokc"},
+        {"address": "7 Quay Road", "postcode": "99801", "phone": ""},
+    ],
+)
+def test_one_person_matches(change):
+    assert score(ROBERT, ROBERT | change) > 0.5
+
+
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [
+        ({}, {"first_name": "Philippa"}),
+        ({"last_name": "Whitlock Sr"}, {"last_name": "Whitlock Jr", "date_of_birth": "2009-09-02"}),
+        ({}, {"first_name": "Whitlock", "last_name": "Nora", "date_of_birth": "1990-01-15"}),
+    ],
+    ids=["twins", "junior", "a relative with swapped names"],
+)
+def test_relatives_do_not_match(one, other):
+    assert score(ROBERT | one, ROBERT | other) < 0.5
+
+
+def test_a_value_that_many_turn_out_to_share_stops_counting():
+    matcher, probe = Matcher(records.model()), {"phone": "212-555-0100"}
+    for count, record in enumerate(records.people()[:40]):
+        matcher.put(record["id"], records.fields_of(record) | probe)
+        if count == 0:
+            assert max(matcher.search(probe).values()) > 0.5
+    assert max(matcher.search(probe).values(), default=0) < 0.5
+
+
+def test_work_for_a_record_is_bounded():
+    matcher = Matcher(records.model())
+    for number in range(600):
+        before = matcher.finder.compared
+        matcher.put(str(number), ROBERT)
+    assert 400 <= matcher.finder.compared - before <= 420
+
+
+def test_sources_may_name_and_split_their_columns_differently():
+    columns, rows = ["first_name", "last_name", "phone", "full name", "tel"], {}
+    for at, row in enumerate(records.people()):
+        first, last, phone = row["first_name"], row["last_name"], row["phone"]
+        rows[row["id"]] = [first, last, phone, "", ""] if at % 2 else ["", "", "", f"{first} {last}", phone]
+    matcher = Matcher(learn(columns, rows, len(rows), {}))
+    matcher.put("a", {"first_name": "Ann", "last_name": "Lee", "phone": "413-555-0142"})
+    assert matcher.search({"full name": "Lee, Ann", "tel": "4135550142"})["a"] > 0.8
+
+
+def test_the_model_names_nobody():
+    text = records.model().to_toml().lower()
+    for field in "last_name", "email", "date_of_birth":
+        values = [row[field].lower() for row in records.people() if row[field]]
+        assert not [
+            v for v in values if values.count(v) < 10 and f"\n{v.replace('-', '')} =" in text.replace('"', "")
+        ]

@@ -1,0 +1,201 @@
+"""The sink on the in-memory broker, with SQLite and with real PostgreSQL."""
+
+import json
+import logging
+import random
+from contextlib import closing, contextmanager, suppress
+from unittest import mock
+
+import pytest
+import sqlalchemy as sql
+
+from corral import CorralError, SettingsError
+from corral.sink import run
+from corral.sink.database import Database, DatabaseDown
+from corral.sink.run import Sink
+from tests.connect.parts import postgresql
+from tests.support.memory_broker import Cluster, MemoryBroker
+from tests.support.servers import free_port
+
+TOPICS = {"assignments": "members", "entities": "entities"}
+
+
+class Killed(BaseException):
+    pass
+
+
+@pytest.fixture(scope="module")
+def server():
+    with postgresql() as running:
+        yield running
+
+
+@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.connect)])
+def database(request, tmp_path, monkeypatch):
+    monkeypatch.setattr(run, "_RETRY_S", 0)
+    url = f"sqlite:///{tmp_path}/sink.db"
+    if request.param == "postgresql":
+        port, execute = request.getfixturevalue("server")
+        execute("DROP SCHEMA public CASCADE; CREATE SCHEMA public")
+        url = f"postgresql://test@127.0.0.1:{port}/postgres"
+    with closing(Database(url)) as opened:
+        yield opened
+
+
+@pytest.fixture
+def broker():
+    made = MemoryBroker(Cluster())
+    for name in TOPICS.values():
+        made.create_topic(name, 1, {})
+    return made
+
+
+def send(broker, topic, rows):
+    with closing(broker.writer(None, 0)) as writer:
+        writer.send(topic, 0, [(key.encode(), value and value.encode()) for key, value in rows])
+        writer.flush()
+
+
+def entity(**fields):
+    return json.dumps({"cluster": "c", "size": 1, "fields": fields, "from": {}})
+
+
+def catch_up(broker, database, topics=TOPICS):
+    Sink(broker, database, topics, lambda: False).run(True)
+
+
+def select(database, query):
+    with database.transaction() as connection:
+        return [tuple(row) for row in connection.execute(sql.text(query))]
+
+
+def history(database):
+    rows = select(database, "SELECT id, cluster, valid_from, valid_to FROM corral_history")
+    return sorted((name, cluster, end is None) for name, cluster, _, end in rows)
+
+
+def test_members_history_and_deletes(broker, database):
+    send(broker, "members", [("a", "c1"), ("b", "c2"), ("b", "c1"), ("x", "c3")])
+    catch_up(broker, database)
+    send(broker, "members", [("a", "c1"), ("b", "c4"), ("x", None), ("y", "c5"), ("y", None), ("y", "c6")])
+    for _ in range(2):
+        catch_up(broker, database)
+        assert sorted(select(database, "SELECT * FROM corral_members")) == [
+            ("a", "c1"),
+            ("b", "c4"),
+            ("y", "c6"),
+        ]
+        assert history(database) == [
+            ("a", "c1", True),
+            ("b", "c1", False),
+            ("b", "c2", False),
+            ("b", "c4", True),
+            ("y", "c6", True),
+        ]
+
+
+def test_any_field_gets_a_column_and_stays_text(broker, database):
+    odd = [
+        "Name",
+        "name",
+        "size",
+        "xmin",
+        'x"; DROP TABLE corral_members; --',
+        "50% :a (b) %(c)s ?",
+        "é" * 80,
+        "é" * 81,
+        "",
+        "a\0b",
+    ]
+    send(broker, "entities", [("c1", entity(name="Ann")), ("c2", entity(name="Bob"))])
+    catch_up(broker, database)
+    send(
+        broker,
+        "entities",
+        [("c2", None), ("c3", entity(**{name: f"00{at}'\0" for at, name in enumerate(odd)}))],
+    )
+    catch_up(broker, database)
+    with database.transaction() as connection:
+        rows = {
+            row["cluster"]: row
+            for row in connection.execute(sql.text("SELECT * FROM corral_entities")).mappings()
+        }
+    columns = dict(select(database, "SELECT field, column_name FROM corral_columns"))
+    assert rows.keys() == {"c1", "c3"} and rows["c1"]["name"] == "Ann" and columns["size"] == "size_field"
+    assert [rows["c3"][columns[name.replace("\0", "\u2400")]] for name in odd] == [
+        f"00{at}'\u2400" for at in range(len(odd))
+    ]
+
+
+def test_kills_outages_and_a_second_sink_lose_and_double_nothing(broker, database, monkeypatch):
+    draw, real = random.Random(0), database.transaction
+    rows = [(f"v{at % 10}", f"c{at}") for at in range(60)]
+    send(broker, "members", rows)
+    send(broker, "entities", [(f"c{at % 7}", entity(**{f"f{at // 9}": str(at)})) for at in range(60)])
+    monkeypatch.setattr(run, "_RECORDS_AT_ONCE", 4)
+    faults = []
+
+    def fault():
+        if draw.random() < 0.25:
+            faults.append(kind := draw.choice([Killed, DatabaseDown]))
+            raise kind("injected")
+
+    @contextmanager
+    def failing():
+        if len(faults) >= 3 and "rival" not in faults:  # another sink gets a little further
+            faults.append("rival")
+            with mock.patch.object(database, "transaction", real):
+                (rival := Sink(broker, database, TOPICS, lambda: rival.applied > 0)).run(True)
+        with real() as connection:
+            yield connection
+            fault()
+        fault()  # the commit went through, but the sink does not hear so
+
+    with mock.patch.object(database, "transaction", failing):
+        for _ in range(100):
+            with suppress(Killed):
+                catch_up(broker, database)
+                break
+    assert {Killed, DatabaseDown, "rival"} <= set(faults)
+    assert history(database) == sorted((name, cluster, at >= 50) for at, (name, cluster) in enumerate(rows))
+    assert sorted(select(database, "SELECT f5, f6 FROM corral_entities WHERE f6 IS NOT NULL")) == [
+        (None, str(at)) for at in range(54, 60)
+    ]
+
+
+def test_a_new_topic_fills_the_table_anew_and_keeps_the_history(broker, database):
+    send(broker, "members", [("a", "c1"), ("b", "c2")])
+    catch_up(broker, database)
+    broker.create_topic("other", 1, {})
+    send(broker, "other", [("a", "c1"), ("b", "c1")])
+    catch_up(broker, database, {"assignments": "other"})
+    assert sorted(select(database, "SELECT * FROM corral_members")) == [("a", "c1"), ("b", "c1")]
+    assert history(database) == [("a", "c1", True), ("b", "c1", True), ("b", "c2", False)]
+
+
+def test_the_wrong_topic_is_named(broker, database):
+    send(broker, "members", [("a", "c1")])
+    with pytest.raises(CorralError, match="members partition 0 offset 0 is not what a worker writes"):
+        catch_up(broker, database, {"entities": "members"})
+
+
+def test_it_waits_for_the_database_and_never_logs_the_password(broker, caplog, monkeypatch):
+    monkeypatch.setattr(run, "_RETRY_S", 0)
+    tries = iter([False] * 3 + [True])
+    with caplog.at_level(logging.DEBUG, "corral"):
+        Sink(
+            broker,
+            Database(f"postgresql://ann:sesame@127.0.0.1:{free_port()}/db"),
+            TOPICS,
+            lambda: next(tries),
+        ).run(True)
+    assert caplog.text.count("waiting") == 1 and "sesame" not in caplog.text
+    for url in (
+        "postgresql://ann:ses@me@127.0.0.1/db",
+        "postgresql://ann:sesame/1@127.0.0.1:x/db",
+        "mysql://ann:sesame@127.0.0.1",
+        "sqlite://",
+    ):
+        with pytest.raises(SettingsError) as error:
+            Database(url)
+        assert "ses" not in str(error.value)

@@ -1,0 +1,40 @@
+"""The body of a search, as `POST /v1/search` and `corral search` take it."""
+
+from typing import Any
+
+from corral.core.errors import MessageError, excerpt
+from corral.core.messages import to_message
+from corral.ingest.wire.decoder import Decoder
+from corral.ingest.wire.record_decoder import RecordDecoder
+from corral.machine.machine import Machine
+from corral.machine.search import search_record, search_scores
+
+_FIELDS = ("record", "neighbors", "neighbours", "id")
+
+
+def search(machine: Machine, body: object, decoder: Decoder, limit: int) -> dict[str, Any]:
+    """Return the SearchResult of schemas/openapi.yaml. A body that makes no sense raises MessageError."""
+    wanted = "neighbors" if machine.model is None else "record"
+    if not isinstance(body, dict):
+        raise MessageError(f"the body must be an object with the field {wanted!r}")
+    for name in body:
+        if name not in _FIELDS:
+            raise MessageError(
+                f"the body has the field {excerpt(name)}, but it takes only {wanted!r} and 'id'"
+            )
+    message = to_message({"id": "-"} | body, decoder.limits)
+    if machine.model is None:
+        if "record" in body or not body.keys() - {"id"}:
+            raise MessageError("there is no model here to score a record, so send its 'neighbors'")
+        found = search_scores(machine, message.neighbors, message.id, limit)
+    elif isinstance(record := body.get("record"), dict) and body.keys() <= {"record", "id"}:
+        records = RecordDecoder.of(machine, decoder)
+        fields = records.fields(record)
+        found = search_record(
+            machine, fields, message.id if ":" in message.id else records.source_of(record), limit
+        )
+        if unknown := [name for name in fields if name not in machine.model.fields]:
+            found["unknown_fields"] = unknown
+    else:
+        raise MessageError("the model gives the scores here, so send the fields as an object called 'record'")
+    return found | {"shard": machine.engine.shard, "next_seq": machine.engine.seq}

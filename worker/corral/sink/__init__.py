@@ -1,0 +1,1 @@
+"""`corral sink`: the assignments and the merged rows, kept as tables in SQLite or PostgreSQL."""
