@@ -420,3 +420,47 @@ tests:
               summary: The matcher's scores contradict each other more than they did.
               description: Cost per vertex in shard 0 of corral rose by over a quarter in an hour, to 0.3.
               runbook_url: docs/alerts.md#corralcostjump
+
+  # The broken matcher sends 2,578 records with no neighbours, from minute 120 on. The backfill begins then too.
+  - name: a matcher breaks
+    interval: 1m
+    input_series:
+      - {series: 'corral_arrivals_total{job="corral", instance="a", shard="0"}', values: 0+86x150}
+      - {series: 'corral_messages_total{job="corral", instance="a", shard="0", outcome="accepted"}', values: 0+86x150}
+      - {series: 'corral_joined_arrivals_total{job="corral", instance="a", shard="0"}', values: 0+60x120 7200x30}
+      - {series: 'corral_score_count{job="corral", instance="a", shard="0"}', values: 0+400x120 48000x30}
+      - {series: 'corral_consumer_lag{job="corral", instance="a", shard="0"}', values: 0x150}
+      - {series: 'corral_arrivals_total{job="corral-steady", instance="a", shard="0"}', values: 0+86x150}
+      - {series: 'corral_messages_total{job="corral-steady", instance="a", shard="0", outcome="accepted"}', values: 0+86x150}
+      - {series: 'corral_joined_arrivals_total{job="corral-steady", instance="a", shard="0"}', values: 0+60x120 7250+50x29}
+      - {series: 'corral_score_count{job="corral-steady", instance="a", shard="0"}', values: 0+400x120 48500+500x29}
+      - {series: 'corral_consumer_lag{job="corral-steady", instance="a", shard="0"}', values: 0x150}
+      - {series: 'corral_arrivals_total{job="corral-backfill", instance="a", shard="0"}', values: 0+86x120 110320+100000x29}
+      - {series: 'corral_messages_total{job="corral-backfill", instance="a", shard="0", outcome="accepted"}', values: 0+86x120 110320+100000x29}
+      - {series: 'corral_joined_arrivals_total{job="corral-backfill", instance="a", shard="0"}', values: 0+60x120 8200+1000x29}
+      - {series: 'corral_score_count{job="corral-backfill", instance="a", shard="0"}', values: 0+400x120 58000+10000x29}
+      - {series: 'corral_consumer_lag{job="corral-backfill", instance="a", shard="0"}', values: 0x120 3000000-100000x29}
+      - {series: 'corral_arrivals_total{job="corral-new", instance="a", shard="0"}', values: 0x120 100000+100000x29}
+      - {series: 'corral_messages_total{job="corral-new", instance="a", shard="0", outcome="accepted"}', values: 0x120 100000+100000x29}
+      - {series: 'corral_joined_arrivals_total{job="corral-new", instance="a", shard="0"}', values: 0x120 1000+30000x29}
+      - {series: 'corral_score_count{job="corral-new", instance="a", shard="0"}', values: 0x120 1000+100000x29}
+      - {series: 'corral_consumer_lag{job="corral-new", instance="a", shard="0"}', values: 0x150}
+    alert_rule_test:
+      - {eval_time: 120m, alertname: CorralJoinRateDrift}
+      - eval_time: 140m
+        alertname: CorralJoinRateDrift
+        exp_alerts:
+          - exp_labels: {severity: warning, job: corral, shard: "0"}
+            exp_annotations:
+              summary: Far more or far fewer new records join a cluster than usual.
+              description: In shard 0 of corral, the share of arrivals that join a cluster is under a third of its usual level, or over three times that.
+              runbook_url: docs/alerts.md#corraljoinratedrift
+      - {eval_time: 120m, alertname: CorralPairRateDrift}
+      - eval_time: 140m
+        alertname: CorralPairRateDrift
+        exp_alerts:
+          - exp_labels: {severity: warning, job: corral, shard: "0"}
+            exp_annotations:
+              summary: Messages bring far more or far fewer pairs than usual.
+              description: In shard 0 of corral, the number of pairs per message is under a third of its usual level, or over three times that.
+              runbook_url: docs/alerts.md#corralpairratedrift

@@ -219,3 +219,36 @@ groups:
           summary: The matcher's scores contradict each other more than they did.
           description: Cost per vertex in shard {{ $labels.shard }} of {{ $labels.job }} rose by over a quarter in an hour, to {{ $value | printf "%.3g" }}.
           runbook_url: docs/alerts.md#corralcostjump
+
+      # These two compare the last 15 minutes with the day before. The logarithm of 3 is 1.1. A long lag means a backfill.
+      - alert: CorralJoinRateDrift
+        expr: |
+          abs(ln(
+            (0.01 + sum by (job, shard) (increase(corral_joined_arrivals_total{job=~".*corral.*"}[15m]))
+              / (sum by (job, shard) (increase(corral_arrivals_total{job=~".*corral.*"}[15m])) > 200))
+            / (0.01 + sum by (job, shard) (increase(corral_joined_arrivals_total{job=~".*corral.*"}[1d] offset 30m))
+              / (sum by (job, shard) (increase(corral_arrivals_total{job=~".*corral.*"}[1d] offset 30m)) > 2000))
+          )) > 1.1
+            unless max by (job, shard) (max_over_time(corral_consumer_lag{job=~".*corral.*"}[30m])) > 10000
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Far more or far fewer new records join a cluster than usual.
+          description: In shard {{ $labels.shard }} of {{ $labels.job }}, the share of arrivals that join a cluster is under a third of its usual level, or over three times that.
+          runbook_url: docs/alerts.md#corraljoinratedrift
+
+      - alert: CorralPairRateDrift
+        expr: |
+          abs(ln(
+            (0.01 + sum by (job, shard) (increase(corral_score_count{job=~".*corral.*"}[15m]))
+              / (sum by (job, shard) (increase(corral_messages_total{job=~".*corral.*", outcome="accepted"}[15m])) > 200))
+            / (0.01 + sum by (job, shard) (increase(corral_score_count{job=~".*corral.*"}[1d] offset 30m))
+              / (sum by (job, shard) (increase(corral_messages_total{job=~".*corral.*", outcome="accepted"}[1d] offset 30m)) > 2000))
+          )) > 1.1
+            unless max by (job, shard) (max_over_time(corral_consumer_lag{job=~".*corral.*"}[30m])) > 10000
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Messages bring far more or far fewer pairs than usual.
+          description: In shard {{ $labels.shard }} of {{ $labels.job }}, the number of pairs per message is under a third of its usual level, or over three times that.
+          runbook_url: docs/alerts.md#corralpairratedrift

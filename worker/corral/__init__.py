@@ -13,11 +13,13 @@ from corral.core.event_types import Event
 
 if TYPE_CHECKING:
     from corral import spark as spark
+    from corral.algorithms.own import Algorithm
     from corral.frames.clusterer import Clusterer
     from corral.frames.matching import match
     from corral.frames.resolving import resolve
 
 __all__ = [
+    "Algorithm",
     "Clusterer",
     "CorralError",
     "Event",
@@ -30,6 +32,7 @@ __all__ = [
 
 # Imported on demand, so that `corral --help` need not wait for numpy and Arrow.
 _HOMES = {
+    "Algorithm": "corral.algorithms.own",
     "Clusterer": "corral.frames.clusterer",
     "match": "corral.frames.matching",
     "resolve": "corral.frames.resolving",

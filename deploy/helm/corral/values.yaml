@@ -62,7 +62,8 @@ schemaRegistry:  # for Avro, Protobuf and JSON Schema
   caFile: ""  # PEM; a file of kafka.existingSecret or of extraVolumes
   certificateFile: ""  # likewise: our certificate and key
 
-algorithm: repair  # or greedy, dense, mixed
+algorithm: repair  # or greedy, dense, mixed, or MODULE:CLASS for your own, which the image must hold
+certify: false  # keep a proven lower bound on the cost, which the dashboard compares the cost with
 graphPer: topic  # or partition; fixed by the first message
 # These three can be changed only with retune, which keeps the cluster ids.
 threshold: 0.5

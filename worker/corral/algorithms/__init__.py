@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from corral.core import build
 from corral.core.errors import SettingsError, excerpt
+from corral.core.settings import is_own
 
 if TYPE_CHECKING:
     from corral.core.algorithm import Algorithm
@@ -23,10 +24,40 @@ _CLASSES = {
 NAMES = tuple(_CLASSES)
 
 
+def named(given: object) -> str:
+    """Return the name of an algorithm that a user has asked for, after importing it if it is their own."""
+    if isinstance(given, type) or (isinstance(given, str) and is_own(given)):
+        from corral.algorithms import own
+
+        if isinstance(given, type):
+            return own.register(given)
+        own.load(given)
+    elif not isinstance(given, str) or given not in _CLASSES:
+        raise _unknown(given)
+    return given
+
+
+def require(name: str) -> None:
+    """Raise SettingsError if this is a user's own algorithm that they have not asked for."""
+    if is_own(name):
+        from corral.algorithms import own
+
+        own.require(name)
+
+
 def create(rules: Rules, settings: Settings) -> Algorithm:
     name = settings.algorithm
-    if name not in _CLASSES:
-        raise SettingsError(f"there is no algorithm {excerpt(name)}; choose one of {', '.join(NAMES)}")
-    kind: type[Algorithm] = getattr(importlib.import_module(f"{__name__}.{name}"), _CLASSES[name])
+    if name not in _CLASSES and not is_own(name):
+        raise _unknown(name)
+    module, kind = ("own", "Own") if is_own(name) else (name, _CLASSES[name])
+    made: Algorithm = getattr(importlib.import_module(f"{__name__}.{module}"), kind)(rules, settings)
     build.warn_if_uncompiled()
-    return kind(rules, settings)
+    return made
+
+
+def _unknown(name: object) -> SettingsError:
+    return SettingsError(
+        f"there is no algorithm {excerpt(name)}; choose one of {', '.join(NAMES)}, "
+        "or your own as module:Class",
+        setting="algorithm",
+    )

@@ -17,7 +17,7 @@ cdef class Greedy(Algorithm):
     cpdef list touched(self)
     cdef _offer(self, i64 cluster, list queue)
     @cython.locals(ranking=Ranking)
-    cdef i64 _best_merge(self, i64 cluster, IntMap links)
+    cdef i64 _best_merge(self, i64 cluster, IntMap links) except? 9999
     cdef bint _leads(self, i64 cluster, i64 gain, i64 best, i64 most)
     cdef tuple _rank(self, i64 one, i64 other)
     cdef bint _draws_closer(self, Change change)

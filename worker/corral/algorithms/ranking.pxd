@@ -14,8 +14,8 @@ cdef class Ranking:
     cdef i64 _pushes, _position
     cdef bint is_worth_keeping(self, IntMap links)
     @cython.locals(size=i64, obstacle=i64, heap=list, best=i64, most=i64)
-    cdef i64 best(self, i64 cluster, IntMap links)
+    cdef i64 best(self, i64 cluster, IntMap links) except? 9999
     @cython.locals(less=i64, number=i64, other=i64)
-    cdef i64 _top(self, list heap, i64 size, i64 cluster, IntMap links)
+    cdef i64 _top(self, list heap, i64 size, i64 cluster, IntMap links) except? 9999
     @cython.locals(changed=IntMap)
     cdef _catch_up(self, IntMap links)

@@ -14,7 +14,7 @@ cdef class Repair(Algorithm):
     @cython.locals(size=i64)
     cpdef revise(self, Change change)
     @cython.locals(total=i64, least=i64, vertex=i64)
-    cdef i64 _at_stake(self, Change change)
+    cdef i64 _at_stake(self, Change change) except? 9999
     @cython.locals(steps=i64, luck=i64)
-    cdef i64 _allow(self, i64 doubt, i64 guessed_steps)
+    cdef i64 _allow(self, i64 doubt, i64 guessed_steps) except? 9999
     cdef _search(self, Change change, i64 steps, i64 doubt)

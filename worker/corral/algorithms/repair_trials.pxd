@@ -18,7 +18,7 @@ cdef class Trials(Search):
     cdef bint _regroup(self, i64 seed, i64 least)
     cdef bint _trial(self, i64 vertex, i64 kind)
     cdef _bring_group(self, i64 leader, i64 target)
-    cdef i64 _match_of(self, i64 vertex, bint outside)
+    cdef i64 _match_of(self, i64 vertex, bint outside) except? 9999
     cdef _list_matches(self, i64 vertex, i64 other, i64 cluster)
     cdef _list_members(self, i64 cluster)
-    cdef i64 _roll(self, i64 sides)
+    cdef i64 _roll(self, i64 sides) except? 9999

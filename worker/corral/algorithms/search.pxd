@@ -16,14 +16,14 @@ cdef class Search:
     cdef Bytes _waiting
     cdef IntMap fence, _pulls, _marks, _frontier, _taken
     cdef begin(self, i64 steps)
-    cdef i64 fresh(self)
+    cdef i64 fresh(self) except? 9999
     cdef shift(self, i64 vertex, i64 target)
     cdef undo(self, i64 mark)
     cdef send(self, i64 vertex, i64 target)
     cdef bring(self, i64 vertex, i64 target)
     cdef shove(self, i64 vertex, i64 target)
     @cython.final
-    cdef i64 price(self, i64 vertex)
+    cdef i64 price(self, i64 vertex) except? 9999
     @cython.locals(degree=i64)
     cdef bint is_hub(self, i64 vertex)
     @cython.final
@@ -32,9 +32,9 @@ cdef class Search:
     cdef descend(self)
     cdef respond(self, i64 mark)
     @cython.locals(gain=i64, best_gain=i64, best_size=i64, news=bint)
-    cdef i64 gather(self, i64 seed, i64 barred)
+    cdef i64 gather(self, i64 seed, i64 barred) except? 9999
     cdef form(self)
     cdef _improve(self, i64 vertex)
     cdef bint _list_unit(self, i64 vertex)
     cdef bint _admitted(self, i64 cluster)
-    cdef i64 _pull_within(self)
+    cdef i64 _pull_within(self) except? 9999

@@ -8,6 +8,7 @@ import click
 from corral.cli import summary as summaries
 from corral.cli.options import (
     Command,
+    certify_option,
     cluster_file_options,
     input_options,
     limit_options,
@@ -48,6 +49,7 @@ def run_options(command: Command) -> Command:
             help="Go on from the clustering saved here, with its settings, and save it.",
         ),
         verdicts_option,
+        certify_option,
         retune_option,
         option(
             "--refresh", is_flag=True, help="INPUT is the whole truth: vertices and pairs that it lacks go."
@@ -89,6 +91,7 @@ def cluster(
     max_removed: float,
     adopt: str | None,
     dry_run: bool,
+    certify: bool,
     records: str | None,
     prefer: dict[str, str],
     **paths: str | None,
@@ -106,7 +109,7 @@ def cluster(
     from corral.outputs import files as outputs
     from corral.outputs.cluster_files import cluster_writer
 
-    if not input and (refresh or not (retune or verdicts or adopt)):
+    if not input and (refresh or not (retune or verdicts or adopt or (certify and state))):
         raise click.UsageError("Missing argument 'INPUT...'.")
     wanted = {name: path for name, path in paths.items() if path is not None}
     outputs.refuse_clashes(
@@ -137,6 +140,7 @@ def cluster(
         ),
         state,
         dry_run,
+        certify=certify,
     ).run()
     if dry_run:
         return

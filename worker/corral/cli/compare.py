@@ -10,7 +10,15 @@ import click
 
 from corral import algorithms
 from corral.cli import whole_input
-from corral.cli.options import SETTINGS_FLAGS, Decorator, group, input_options, limit_options, option
+from corral.cli.options import (
+    SETTINGS_FLAGS,
+    AlgorithmName,
+    Decorator,
+    group,
+    input_options,
+    limit_options,
+    option,
+)
 from corral.core.errors import CorralError, SettingsError
 from corral.core.settings import Limits, Settings
 from corral.ingest.options import ReadOptions
@@ -39,7 +47,12 @@ def _several(flag: str, kind: "click.ParamType[Any]", default: tuple[Any, ...], 
 @option("--whole-entities", is_flag=True, help="Each entity in --truth has all its records there.")
 @_several("--threshold", click.FLOAT, (Settings.threshold,), "The thresholds to try.")
 @_several("--resolution", click.FLOAT, (Settings.resolution,), "The resolutions to try at each.")
-@_several("--algorithm", click.Choice(algorithms.NAMES), algorithms.NAMES, "Run beside the baselines.")
+@_several(
+    "--algorithm",
+    AlgorithmName(),
+    algorithms.NAMES,
+    "Run these beside the baselines. MODULE:CLASS is your own.",
+)
 @option("--summary", metavar="FILE", help="Write every figure, as JSON; - is standard output.")
 @option("--report", metavar="FILE", help="Write one self-contained HTML page, with plots.")
 @option("--dead-letters", metavar="FILE", help="Write bad messages here and go on, instead of stopping.")

@@ -23,7 +23,7 @@ _MAIN = {
 }
 _GROUPS = {
     "The model": "model save-model field ignore relearn",
-    "Clustering": _CHOICE,
+    "Clustering": f"{_CHOICE} certify",
     "Verdicts and sources": "verdicts verdicts-topic one-per-source source-per-file",
     "Keeping cluster ids": "retune retune-number refresh max-removed adopt dry-run start-from start-at",
     "Output": "events clusters entities entities-topic prefer records pairs clusters-format raw-ids "
@@ -65,6 +65,7 @@ EXAMPLES = {
     "sink": "--to sqlite:///customers.db --brokers localhost:9092 --assignments-topic members",
     "state": "inspect state",
     "state export": "state --clusters clusters.parquet",
+    "state find": "crm:7 --state state",
     "state inspect": "state",
     "state verify": "state",
     "tune": "pairs.csv --verdicts verdicts.csv --report tuning.html",

@@ -50,6 +50,7 @@ def match(
     max_removed: float,
     adopt: str | None,
     dry_run: bool,
+    certify: bool,
     prefer: dict[str, str],
     model: str | None,
     field: dict[str, str],
@@ -97,6 +98,7 @@ def match(
         state,
         dry_run,
         RecordFileIO,
+        certify=certify,
     ).run()
     if dry_run:
         return

@@ -65,13 +65,25 @@ def flag(kind: Any, help: str, **attributes: Any) -> dict[str, Any]:
     return {"type": kind, "help": help, **attributes}
 
 
+class AlgorithmName(click.ParamType[str]):
+    name = "algorithm"
+
+    def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
+        return f"[{'|'.join(algorithms.NAMES)}|MODULE:CLASS]"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        return algorithms.named(value)
+
+
 def checked_settings(**chosen: Any) -> dict[str, Any]:
     Settings(**chosen)
     return chosen
 
 
 SETTINGS_FLAGS = {
-    "algorithm": flag(click.Choice(algorithms.NAMES), "How vertices are placed."),
+    "algorithm": flag(
+        AlgorithmName(), "How vertices are placed. MODULE:CLASS names an algorithm of your own."
+    ),
     "threshold": flag(float, "The score from which a pair is a match."),
     "resolution": flag(float, "How much an unlisted pair counts against a merge; 0.1 suits matcher output."),
     "one_per_source": flag(
@@ -89,6 +101,9 @@ SETTINGS_FLAGS = {
 }
 
 settings_options = group("chosen", checked_settings, Settings(), **SETTINGS_FLAGS)
+certify_option = option(
+    "--certify", is_flag=True, help="Prove a lower bound on the best possible cost. It changes no event."
+)
 retune_option = option(
     "--retune",
     is_flag=True,

@@ -23,6 +23,15 @@ def report(summary: Mapping[str, Any]) -> None:
             "{verdicts:,} verdicts are in force, {overruling_verdicts:,} of them against the score; "
             "{waiting_verdicts:,} wait for a vertex".format_map(summary)
         )
+    if "cost_lower_bound" in summary:
+        cost, bound = summary["cost"], summary["cost_lower_bound"]
+        if cost == bound:
+            log.info("no clustering has a lower cost")
+        else:
+            excess = f", so this one costs at most {cost / bound - 1:.1%} more than the best" if bound else ""
+            log.info("no clustering can cost less than %s%s", f"{bound:,.3f}", excess)
+            share = f"{summary['proven_optimal_share']:.1%}"
+            log.info("%s of the vertices are in components that are proven optimal", share)
     if summary["held_pairs"]:
         log.info("{held_pairs:,} pairs are held for neighbours that have not arrived".format_map(summary))
 

@@ -20,7 +20,14 @@ from corral.cli.kafka_options import (
     connection_options,
     registry_options,
 )
-from corral.cli.options import limit_options, option, pair_options, retune_option, settings_options
+from corral.cli.options import (
+    certify_option,
+    limit_options,
+    option,
+    pair_options,
+    retune_option,
+    settings_options,
+)
 from corral.cli.record_options import ModelFile, prefer_option
 from corral.stream.config import WorkerConfig
 
@@ -42,6 +49,7 @@ log = logging.getLogger(__name__)
     help="The input holds records, which this model scores. The defaults are then those of `corral match`.",
 )
 @option("--verdicts-topic", help="Read people's verdicts from this topic too.")
+@certify_option
 @retune_option
 @option(
     "--retune-number",

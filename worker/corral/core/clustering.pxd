@@ -25,9 +25,9 @@ cdef class Clustering:
     cdef Bytes _keeps
     cdef IntMap _by_source, _by_tag, _pulls, _links
     cpdef list members(self, i64 cluster)
-    cpdef i64 find(self, i64 number)
-    cpdef i64 of_source(self, i64 cluster, i64 source)
-    cpdef i64 of_tag(self, i64 cluster, i64 tag)
+    cpdef i64 find(self, i64 number) except? 9999
+    cpdef i64 of_source(self, i64 cluster, i64 source) except? 9999
+    cpdef i64 of_tag(self, i64 cluster, i64 tag) except? 9999
     cpdef change_tag(self, i64 vertex, i64 tag, i64 change)
     cdef inline note_change(self, i64 cluster)
     cpdef keep_links(self, i64 cluster, IntMap links)
@@ -35,13 +35,13 @@ cdef class Clustering:
     cdef add_pulls(self, i64 vertex, IntMap pulls)
     cpdef IntMap pulls(self, i64 vertex)
     cpdef IntMap links(self, i64 cluster)
-    cpdef i64 gain(self, i64 one, i64 other)
+    cpdef i64 gain(self, i64 one, i64 other) except? 9999
     @cython.locals(size=i64)
-    cpdef i64 push(self, i64 one, i64 other)
+    cpdef i64 push(self, i64 one, i64 other) except? 9999
     cpdef bint outranks(self, i64 one, i64 other)
-    cpdef i64 fresh(self)
+    cpdef i64 fresh(self) except? 9999
     cpdef move(self, i64 vertex, i64 target)
-    cpdef i64 merge(self, i64 one, i64 other)
+    cpdef i64 merge(self, i64 one, i64 other) except? 9999
     cpdef absorb(self, i64 target, i64 source)
     cdef admit(self, i64 vertex)
     cdef evict(self, i64 vertex)
@@ -51,7 +51,7 @@ cdef class Clustering:
     cpdef close(self)
     cpdef load(self, const i64[::1] numbers)
     @cython.locals(size=i64)
-    cdef i64 _bulk(self, i64 cluster)
+    cdef i64 _bulk(self, i64 cluster) except? 9999
     cdef _make_room(self, i64 vertex)
     cdef _enter(self, i64 vertex, i64 cluster)
     cdef _relabel(self, i64 vertex, i64 target)
@@ -61,7 +61,7 @@ cdef class Clustering:
     @cython.locals(tag=i64)
     cdef _count_tags(self, i64 vertex, i64 source, i64 target)
     cdef _move_links(self, IntMap pulls, i64 source, i64 target)
-    cdef i64 _breadth(self, i64 cluster, i64 most)
+    cdef i64 _breadth(self, i64 cluster, i64 most) except? 9999
     @cython.locals(other=i64, links=IntMap, others=IntMap)
     cdef _hand_over(self, i64 source, i64 target)
     @cython.locals(shorter=IntMap)

@@ -22,12 +22,12 @@ cdef class Floats(Column):
 @cython.final
 cdef class Longs(Column):
     cdef readonly i64[::1] at
-    cdef i64 _get(self, i64 index)
+    cdef i64 _get(self, i64 index) except? 9999
 
 @cython.final
 cdef class Ints(Column):
     cdef readonly int[::1] at
-    cdef i64 _get(self, i64 index)
+    cdef i64 _get(self, i64 index) except? 9999
     cpdef push(self, i64 value)
-    cpdef i64 pop(self)
+    cpdef i64 pop(self) except? 9999
     cpdef sort(self, i64 start)

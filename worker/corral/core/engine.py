@@ -19,7 +19,7 @@ from corral.core.marks import DELETED, NOWHERE, REPLACED
 from corral.core.messages import AnyMessage, Message, Op, Pair, Verdict
 from corral.core.objective import UNIT, Objective
 from corral.core.rules import Rules
-from corral.core.settings import RULED, Settings, use_a_ruled_algorithm
+from corral.core.settings import Settings, is_ruled, use_a_ruled_algorithm
 
 
 class Engine:
@@ -165,7 +165,7 @@ class Engine:
             self._edit(right, "add")
 
     def _take_verdict(self, verdict: Verdict) -> None:
-        if self.settings.algorithm not in RULED:
+        if not is_ruled(self.settings.algorithm):
             raise MessageError(
                 f"verdict: {self.settings.algorithm} takes no verdicts; {use_a_ruled_algorithm()}",
                 setting="algorithm",

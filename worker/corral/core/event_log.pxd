@@ -24,7 +24,7 @@ cdef class EventLog:
     @cython.locals(opening=bytes, prefix=bytes)
     cpdef bytes json_lines(self)
     cdef str _cluster(self, i64 at)
-    cdef inline i64 _reserve(self, i64 length)
+    cdef inline i64 _reserve(self, i64 length) except? 9999
     @cython.locals(byte=cython.uchar)
     cdef inline void _write(self, bytes data)
     @cython.locals(digits=i64, rest=i64)
@@ -33,4 +33,4 @@ cdef class EventLog:
     cdef void _write_string(self, str text)
     cdef void _write_list(self, list texts, i64 start, i64 end)
 
-cdef i64 _start(Ints ends, i64 at)
+cdef i64 _start(Ints ends, i64 at) except? 9999

@@ -24,7 +24,7 @@ cdef class Events:
     cpdef settle(self, str cause)
     cpdef follow(self, decisions)
     cdef _arrived(self, i64 vertex)
-    cdef i64 _living(self, i64 number)
+    cdef i64 _living(self, i64 number) except? 9999
     @cython.locals(less=i64, old=i64, new=i64, target=i64, vertex=i64, names=list)
     cdef _rearranged(self, dict parts, list arrivals)
     @cython.locals(old=i64, new=i64, vertex=i64, vertices=list)
@@ -33,7 +33,7 @@ cdef class Events:
     cdef _match(self, list overlaps)
     cdef _take_in(self, i64 target, list arriving, list retiring)
     cdef list _part(self, dict parts, i64 old, i64 new)
-    cdef i64 _earliest(self, i64 cluster)
+    cdef i64 _earliest(self, i64 cluster) except? 9999
     cdef list _in_order(self, list vertices)
     cdef list _names_of(self, list vertices)
     cdef list _cut(self, list names)

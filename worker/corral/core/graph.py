@@ -26,6 +26,8 @@ class Graph:
         self.pair_count = 0
         self.total_pull = 0
         self.positive_weight = 0
+        self.notes_changes = False  # the live bound sets this, and empties `changed_pairs`
+        self.changed_pairs = Ints()  # the two ends of each pair that is new, rescored or gone
         self._places, self._changed = IntMap(), Ints()
 
     def arrive(self, name: str, links: IntMap) -> int:
@@ -45,6 +47,7 @@ class Graph:
                 rows.write(at, neighbor, link)
                 rows.append(neighbor, vertex, link)
                 self._count(link, 1)
+                self._note(vertex, neighbor)
                 at += 3
         return vertex
 
@@ -62,6 +65,7 @@ class Graph:
             if link >> 32 == old >> 32 and (link == 0) == (old == 0):
                 continue
             rises.put(neighbor, (link >> 32) - (old >> 32))
+            self._note(vertex, neighbor)
             self._count(old, -1)
             self._count(link, 1)
             if old:
@@ -115,6 +119,11 @@ class Graph:
         """The slots in order of arrival, as a numpy array."""
         slots = self.ids.lengths.view().nonzero()[0]
         return slots[self.born.view()[slots].argsort(kind="stable")]
+
+    def _note(self, vertex: int, neighbor: int) -> None:
+        if self.notes_changes:
+            self.changed_pairs.push(vertex)
+            self.changed_pairs.push(neighbor)
 
     def _count(self, link: int, sign: int) -> None:
         if link:

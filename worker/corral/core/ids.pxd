@@ -12,10 +12,10 @@ cdef class Ids:
     cdef Longs _table
     cdef i64 _garbage, _mask
     cpdef str name(self, i64 slot)
-    cpdef i64 find(self, str name)
-    cdef i64 guess(self, str name)
+    cpdef i64 find(self, str name) except? 9999
+    cdef i64 guess(self, str name) except? 9999
     cdef bint holds(self, i64 slot, str name)
-    cpdef i64 add(self, str name)
+    cpdef i64 add(self, str name) except? 9999
     cpdef remove(self, i64 slot)
     @cython.locals(data=bytes)
     cdef _store(self, i64 slot, str name)
@@ -23,4 +23,4 @@ cdef class Ids:
     cdef _double(self)
     cdef _compact(self)
 
-cdef i64 _mark(str name)
+cdef i64 _mark(str name) except? 9999

@@ -13,6 +13,6 @@ cdef class Names:
     @cython.locals(number=i64)
     cpdef list named_after(self, str name)
     @cython.locals(number=object)
-    cpdef i64 number(self, str text)
+    cpdef i64 number(self, str text) except? 9999
     cpdef erase(self, i64 number)
     cpdef bint is_adopted(self, i64 number)

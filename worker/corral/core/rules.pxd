@@ -21,19 +21,19 @@ cdef class Rules:
     cdef leave(self, i64 vertex, str name)
     cdef rescored(self, i64 vertex, i64 other, i64 rise)
     cpdef bint bonded(self, i64 vertex)
-    cpdef i64 foe_count(self, i64 vertex)
+    cpdef i64 foe_count(self, i64 vertex) except? 9999
     cpdef bint admits(self, i64 cluster, i64 vertex)
     cpdef bint may_merge(self, i64 one, i64 other)
     @cython.locals(small=i64, large=i64)
-    cpdef i64 obstacle(self, i64 cluster, i64 other)
+    cpdef i64 obstacle(self, i64 cluster, i64 other) except? 9999
     cpdef bint still_has(self, i64 cluster, i64 obstacle)
     @cython.locals(tag=i64, found=i64)
-    cpdef i64 opposing_tag(self, i64 cluster, i64 vertex)
-    cpdef i64 rival(self, i64 vertex)
+    cpdef i64 opposing_tag(self, i64 cluster, i64 vertex) except? 9999
+    cpdef i64 rival(self, i64 vertex) except? 9999
     cpdef bint overrules(self, said, i64 pull)
     @cython.locals(source=i64)
-    cdef i64 _obstacle_to(self, i64 cluster, i64 vertex)
-    cdef i64 _foe(self, i64 cluster, i64 vertex)
+    cdef i64 _obstacle_to(self, i64 cluster, i64 vertex) except? 9999
+    cdef i64 _foe(self, i64 cluster, i64 vertex) except? 9999
     cdef list _among(self, i64 cluster, set vertices)
     cdef bint _has_foes(self, i64 vertex)
     cdef _release_pair(self, i64 one, i64 other)

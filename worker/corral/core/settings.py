@@ -70,7 +70,7 @@ class Settings:
     def continued(self, chosen: Mapping[str, Any], retune: bool = False) -> "Settings":
         """The settings for going on from state saved under these. What is not `chosen` stays as saved."""
         new = dataclasses.replace(self, **chosen)
-        ruled = self.algorithm in RULED and new.algorithm in RULED
+        ruled = is_ruled(self.algorithm) and is_ruled(new.algorithm)
         for name in (() if retune else TUNING) if ruled else (*TUNING, "algorithm", *_OF_DENSE):
             saved, asked = _shown(getattr(self, name)), _shown(getattr(new, name))
             if saved != asked:
@@ -109,6 +109,16 @@ class Limits:
                     f"{setting(field.name)} is {value}; it must be between 1 and {most:,}",
                     setting=field.name,
                 )
+
+
+def is_own(algorithm: str) -> bool:
+    """Tell whether this names a user's own algorithm, as `module:Class` does."""
+    return ":" in algorithm
+
+
+def is_ruled(algorithm: str) -> bool:
+    """Tell whether an algorithm takes verdicts and retunes."""
+    return algorithm in RULED or is_own(algorithm)
 
 
 def _make_numbers_plain(settings: Settings | Limits) -> None:

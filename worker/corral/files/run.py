@@ -31,6 +31,7 @@ class FileRun:
     state: str | None = None
     dry_run: bool = False
     io: type[FileIO] = FileIO
+    certify: bool = False
 
     def run(self) -> tuple[Machine, dict[str, Any]]:
         """Return the machine as the run leaves it, and the summary."""
@@ -78,6 +79,9 @@ class FileRun:
         ):
             tally = job.run(io)
         summary = job.machine.engine.summary() | asdict(tally)
+        if self.certify:
+            job.machine.bound.finish()
+            summary |= job.machine.certificate()
         writers = dict(self.table_writers)
         writers["summary"] = lambda file, _: write_json(file, summary)
         for name, write in writers.items():

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from corral import algorithms
 from corral.core.engine import Engine
 from corral.core.errors import MessageError, SettingsError, python_wording
 from corral.core.event_types import Event
@@ -24,6 +25,7 @@ from corral.storage import saved
 from corral.storage.store import Store, open_store
 
 if TYPE_CHECKING:
+    from corral.algorithms.own import Algorithm
     from corral.ingest.wire.record_decoder import RecordDecoder
 
 Id = str | int
@@ -48,7 +50,7 @@ class Clusterer:
 
     def __init__(
         self,
-        algorithm: str = "greedy",
+        algorithm: "str | type[Algorithm]" = "greedy",
         threshold: float = 0.5,
         resolution: float | None = None,
         *,
@@ -59,7 +61,7 @@ class Clusterer:
         resolution is then 0.1 by default, as in `corral match`, and otherwise it is 0.5."""
         with python_wording():
             chosen, self._limits, _ = sort_options(options, (*SETTINGS, *LIMITS))
-            chosen |= {"algorithm": algorithm, "threshold": threshold}
+            chosen |= {"algorithm": algorithms.named(algorithm), "threshold": threshold}
             chosen |= {} if resolution is None else {"resolution": resolution}
             read = None if model is None else read_model(model)
             self._machine = Machine.new(Settings(**(defaults_for(read) if read else {}) | chosen))
@@ -229,6 +231,16 @@ class Clusterer:
     def profit(self) -> float:
         return self._engine.clustering.profit / UNIT
 
+    def certify(self) -> dict[str, float]:
+        """Prove how far the cost can be from the best possible, as `--certify` does.
+
+        No clustering of the present graph costs less than `cost_lower_bound`. `proven_optimal_share` is the
+        share of vertices in components that cannot be improved. A later call works only on what has changed.
+        """
+        self._machine.check_intact()
+        self._machine.bound.finish()
+        return self._machine.certificate()
+
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Replace the state in a folder, which `corral cluster --state` can continue too.
 
@@ -253,6 +265,7 @@ class Clusterer:
         with python_wording():
             chosen, clusterer._limits, _ = sort_options(options, (*SETTINGS, *LIMITS))
             machine.retune(machine.engine.settings.continued(chosen, retune))
+            algorithms.require(machine.engine.settings.algorithm)
         machine.events.clear()
         clusterer._machine, clusterer._speller = machine, Speller.of(machine, PairFlags())
         return clusterer

@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from corral import algorithms
 from corral.core.errors import MessageError, SettingsError, setting
 from corral.core.event_log import EventLog
 from corral.core.messages import Message, Verdict
-from corral.core.settings import MAX_REMOVED, RULED, Settings, use_a_ruled_algorithm
+from corral.core.settings import MAX_REMOVED, Settings, is_ruled, use_a_ruled_algorithm
 from corral.core.tally import Tally
 from corral.machine.machine import Input, Listener, Machine, TableRow
 from corral.machine.verdict_history import PlacedVerdict, apply_history, warn_of_unknown_ids
@@ -82,7 +83,8 @@ class Job(Listener):
         self.machine = saved or Machine.new(Settings(**chosen))
         self.machine.check_intact()
         self.settings = self.machine.engine.settings.continued(chosen, retune)
-        if (refresh or adopt) and self.settings.algorithm not in RULED:
+        algorithms.require(self.settings.algorithm)
+        if (refresh or adopt) and not is_ruled(self.settings.algorithm):
             name = "refresh" if refresh else "adopt"
             raise SettingsError(
                 f"{self.settings.algorithm} cannot {setting(name)}; {use_a_ruled_algorithm()}", setting=name

@@ -13,7 +13,7 @@ cdef class Machine:
     cdef public list accepted, event_counts
     cdef public set deleted
     cdef dict _parts, _takers
-    cdef object _records
+    cdef object _records, _bound
     cdef list _erasers
     @cython.locals(interval=i64)
     cpdef run(self, inputs, listener)

@@ -16,6 +16,7 @@ from corral.core.errors import MessageError, StateError
 from corral.core.event_types import Event
 from corral.core.marks import check_interrupts
 from corral.core.messages import AnyMessage, Message, Pair, Verdict
+from corral.core.objective import UNIT
 from corral.core.settings import Settings
 from corral.machine.engines import new_engine
 from corral.machine.part import Part
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from corral.machine.parts.records import RecordsPart
     from corral.machine.whole_graph import Fresh
     from corral.matching.model import Model
+    from corral.offline.live_bound import LiveBound
 
 _SomePart = TypeVar("_SomePart", bound=Part)
 
@@ -75,6 +77,7 @@ class Machine:
         self.accepted: list[AnyMessage] | None = None  # set a list to collect what the engine accepts
         self.event_counts: list[int] = []  # how many events each of those led to
         self.deleted: set[str] | None = None  # set one to collect the ids that messages delete
+        self._bound: LiveBound | None = None
         self._parts: dict[str, Part] = {}
         self._erasers: list[Part] = []
         self._takers: dict[type, Part] = {}  # by the kind of command
@@ -113,6 +116,20 @@ class Machine:
 
     def part(self, kind: type[_SomePart]) -> _SomePart:
         return next(part for part in self.parts.values() if isinstance(part, kind))
+
+    @property
+    def bound(self) -> "LiveBound":
+        """The lower bound on the best possible cost. It is made when first needed, and is never stored."""
+        if self._bound is None:
+            from corral.offline.live_bound import LiveBound
+
+            self._bound = LiveBound(self.engine.clustering)
+        return self._bound
+
+    def certificate(self) -> dict[str, float]:
+        """Return what `--certify` adds to a summary."""
+        share = round(self.bound.proven_share, 6)
+        return {"cost_lower_bound": self.bound.value() / UNIT, "proven_optimal_share": share}
 
     def holds(self, name: str) -> bool:
         """Tell whether any part of the state stores this id."""

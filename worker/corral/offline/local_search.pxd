@@ -10,7 +10,7 @@ cdef class _Search:
     cdef readonly object cost
     cdef readonly i64 steps
     cdef i64 repulsion, unused_label
-    cdef i64 attachment(self, vertex)
+    cdef i64 attachment(self, vertex) except? 9999
     cdef fresh(self)
     @cython.locals(row=dict, pulls=dict)
     cdef move(self, vertex, target)

@@ -13,7 +13,7 @@ import msgspec
 
 from corral.core.errors import CorralError, SettingsError
 from corral.core.messages import Verdict
-from corral.core.settings import RULED, Limits
+from corral.core.settings import Limits, is_ruled
 from corral.ingest.verdicts import VerdictReader
 from corral.ingest.wire.pair_flags import PairFlags
 from corral.ingest.wire.speller import Speller
@@ -139,7 +139,7 @@ class FileLedger(Ledger):
         else:
             key, found = next(saved.newest(self._state, self._shard))
             machine, origin = found.restore(), found.header["origin"]
-        if self._file and (algorithm := machine.engine.settings.algorithm) not in RULED:
+        if self._file and not is_ruled(algorithm := machine.engine.settings.algorithm):
             raise SettingsError(
                 f"this state was built with {algorithm}, which takes no verdicts; leave out --verdicts to "
                 f"look at it"

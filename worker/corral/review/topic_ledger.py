@@ -10,7 +10,7 @@ from typing import Any
 from corral.core.contradictions import contradiction
 from corral.core.errors import CorralError, MessageError, SettingsError, StateError
 from corral.core.messages import Verdict
-from corral.core.settings import RULED
+from corral.core.settings import is_ruled
 from corral.review.actions import Action
 from corral.review.ledger import Claim, Ledger
 from corral.review.session import Session
@@ -112,7 +112,7 @@ class TopicLedger(Ledger):
         follower, topics = self._follower, self._topics
         if topics.verdicts is None or follower is None or follower.identity is None:
             return None
-        if (algorithm := self.session.engine.settings.algorithm) not in RULED:
+        if not is_ruled(algorithm := self.session.engine.settings.algorithm):
             return f"the worker runs {algorithm}, which takes no verdicts; leave out --topic to look at it"
         if self._position() is not None:
             return None

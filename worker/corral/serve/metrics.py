@@ -15,7 +15,7 @@ from prometheus_client.registry import Collector
 
 from corral.core.build import engine
 from corral.core.event_types import EVENT_TYPES
-from corral.stream.status import OUTCOMES, SECONDS, Histogram, Role, Status
+from corral.stream.status import OUTCOMES, Histogram, Role, Status
 from corral.stream.worker import Worker
 
 _SIZE_BOUNDS = (1, 2, 5, 10, 100, 1000)
@@ -37,6 +37,15 @@ def _state(name: str, key: str, help: str) -> Declared:
     return Declared(name, "gauge", help, lambda _, status: status.summary[key] if status.summary else 0)
 
 
+def _certified(name: str, key: str, help: str) -> Declared:
+    """Absent without --certify."""
+
+    def read(worker: Worker, status: Status) -> float | None:
+        return status.certificate.get(key, 0) if worker.config.certify else None
+
+    return Declared(name, "gauge", help, read)
+
+
 def _field(name: str, kind: str, field: str, help: str) -> Declared:
     return Declared(name, kind, help, lambda _, status: getattr(status, field))
 
@@ -50,6 +59,12 @@ def _size_classes(_: Worker, status: Status) -> Mapping[str, int]:
 
 OF_A_SHARD = (
     _state("corral_cost", "cost", "Positive weight between clusters plus negative weight inside them."),
+    _certified("corral_cost_lower_bound", "cost_lower_bound", "With --certify: no clustering can cost less."),
+    _certified(
+        "corral_proven_optimal_ratio",
+        "proven_optimal_share",
+        "With --certify: the share of vertices in components that are proven optimal.",
+    ),
     _state("corral_profit", "profit", "The weight of all pairs, less the cost."),
     _state("corral_clusters", "clusters", "Clusters, singletons included."),
     _state("corral_vertices", "vertices", "Vertices that have arrived and not been deleted."),
@@ -101,6 +116,14 @@ OF_A_SHARD = (
         lambda _, status: status.empty_fields,
         "field",
     ),
+    _field("corral_arrivals_total", "counter", "arrivals", "Vertices that were new."),
+    _field(
+        "corral_joined_arrivals_total",
+        "counter",
+        "joined",
+        "Of those, the ones that joined a cluster at once.",
+    ),
+    _field("corral_score", "histogram", "scores", "The score of each pair in an accepted message."),
     Declared("corral_consumer_lag", "gauge", "Input offsets not yet committed.", Worker.lag),
     _field(
         "corral_end_to_end_seconds", "histogram", "end_to_end", "From a message's timestamp to its commit."
@@ -212,12 +235,12 @@ class _WorkerCollector(Collector):
 
 def _add(family: Any, shard: str, value: Any) -> None:
     if isinstance(value, Histogram):
-        bounds = [*(str(float(bound)) for bound in SECONDS), "+Inf"]
+        bounds = [*(str(float(bound)) for bound in value.bounds), "+Inf"]
         family.add_metric([shard], list(zip(bounds, accumulate(value.counts), strict=True)), value.total)
     elif isinstance(value, Mapping):
         for label, count in value.items():
             family.add_metric([shard, label], count)
-    else:
+    elif value is not None:
         family.add_metric([shard], value)
 
 

@@ -7,10 +7,12 @@ from operator import itemgetter
 from typing import NamedTuple
 
 import msgspec
+import numpy as np
 from kafka.partitioner.default import murmur2
+from numpy.typing import NDArray
 
 from corral.core.errors import MessageError
-from corral.core.messages import Message, Verdict
+from corral.core.messages import Message, Pair, Verdict
 from corral.ingest.wire.decoder import SeveralMessages
 from corral.machine.changes import JournaledMachine
 from corral.machine.machine import Input, Listener, TableRow
@@ -47,6 +49,7 @@ class Batch(Listener):
         self._entities = entities
         self.merged_again: list[str] = []  # clusters to send to the entities topic, besides those that change
         self.work = state.machine.records.work = Work()
+        self.began, self._arrivals_before = self._now(), state.machine.engine.graph.arrivals
         self.events = state.machine.events
         self.dead_letters: list[tuple[Record, str, str]] = []  # with the reason and the topic
         self.timestamps_ms: list[int] = []  # one for each record
@@ -84,6 +87,16 @@ class Batch(Listener):
         taken = max(len(self.timestamps_ms), self._machine.messages - self._messages_before)
         duplicates = taken - accepted - rejected
         return Counter(accepted=accepted, rejected=rejected, duplicate=duplicates)
+
+    def arrivals(self) -> int:
+        return self._machine.engine.graph.arrivals - self._arrivals_before
+
+    def scores(self) -> NDArray[np.float64]:
+        """Return the score of each pair in the accepted messages."""
+        accepted = self._machine.accepted or ()
+        listed = chain.from_iterable([one.neighbors.values() for one in accepted if type(one) is Message])
+        single = [one.score for one in accepted if type(one) is Pair and one.op == "add"]
+        return np.fromiter(chain(listed, single), np.float64).clip(0, 1)
 
     def sends(self) -> list[Send]:
         """Return all that the batch publishes, apart from its journal entry. The events come first."""

@@ -45,6 +45,7 @@ class WorkerConfig:
     session_timeout: float = 15
     member_id: str | None = None
     exit_when_caught_up: bool = False
+    certify: bool = False
 
     def __post_init__(self) -> None:
         names = {

@@ -16,6 +16,7 @@ from corral.storage.journal import JournalEntry
 from corral.stream import beginning, bookmarks
 from corral.stream.batch import Batch, slice_of
 from corral.stream.broker import Record, Writer, same_topic
+from corral.stream.certifier import Certifier
 from corral.stream.checkpoints import CheckpointPieces, Checkpoints
 from corral.stream.context import ShardContext
 from corral.stream.entity_rows import EntityRows
@@ -58,6 +59,7 @@ class Owner:
         self._verdicts: VerdictFeed | None = None
         self._entities: EntityRows | None = None
         self._has_entities = False  # the entities topic is known to be whole
+        self._certifier: Certifier | None = None
 
     def start(self) -> None:
         """Bring the journal and the compacted topics in line with this worker's flags."""
@@ -88,6 +90,8 @@ class Owner:
         )
         if has_other_model or engine.settings.tuning != replace(engine.settings, **config.chosen).tuning:
             context.log.warning("the application has been retuned since this worker's flags; it follows that")
+        if config.certify:
+            self._certifier = Certifier(context, self._machine)
         if config.verdicts_topic:
             self._verdicts = VerdictFeed(context, config.verdicts_topic, replica.verdicts_read, self._speller)
             context.status.verdicts_behind = self._verdicts.behind
@@ -110,7 +114,7 @@ class Owner:
         checkpoints.begin_if_due(self._replica)
         most = min(pace.poll_messages, context.batch_messages)
         verdicts = feed.poll(most) if feed else []
-        timeout_s = 0 if verdicts or checkpoints.has_work else pace.idle_s
+        timeout_s = 0 if verdicts or checkpoints.has_work or context.status.certifying else pace.idle_s
         records = [] if feed and feed.behind else self._input.poll(most, timeout_s)
         if records or verdicts or self._has_news():
             batch, expired = Batch(context, self._state, self._entities), self._engine.expired_pairs
@@ -120,8 +124,13 @@ class Owner:
                 self._transactions.commit(entry, batch.sends(), checkpoints.draw(), len(batch.timestamps_ms))
             context.status.expired_pairs += self._engine.expired_pairs - expired
             context.status.checkpointing = checkpoints.has_work
+            if self._certifier:
+                seconds = pace.now() - batch.began
+                self._certifier.follow_batch(seconds, len(records) == most and seconds > pace.batch_s / 2)
             self._report(batch)
         else:
+            if self._certifier:
+                self._certifier.use_idle_time()
             context.check_now_and_then()
         checkpoints.read_back()
         context.status.checkpointing = checkpoints.has_work
@@ -315,12 +324,15 @@ class Owner:
     def _report(self, batch: Batch) -> None:
         status = self._context.status
         status.messages = status.messages + batch.outcomes()
-        status.events = status.events + batch.events.type_counts()
         status.records += len(batch.work.names)
         status.candidates += batch.work.candidates
         status.capped_lookups += batch.work.capped
         (empty_fields := status.empty_fields.copy()).update(batch.work.empty)
         status.empty_fields = empty_fields
+        status.events = status.events + (counts := batch.events.type_counts())
+        status.arrivals += batch.arrivals()
+        status.joined += max(0, batch.arrivals() - counts["new_cluster"])
+        status.scores = status.scores.plus(batch.scores())
         sent_ms = np.array(batch.timestamps_ms, np.float64)
         status.end_to_end = status.end_to_end.plus(np.maximum(time.time() - sent_ms[sent_ms > 0] / 1000, 0))
         status.show(self._engine, self._replica.positions)

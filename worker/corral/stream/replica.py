@@ -6,6 +6,7 @@ from typing import Any
 
 import msgspec
 
+from corral import algorithms
 from corral.core.errors import SettingsError, StateError
 from corral.core.settings import TUNING, Settings
 from corral.machine.changes import JournaledMachine
@@ -163,7 +164,9 @@ class Replica:
         config, outdated = self.layout.config, self._is_outdated()
         self.model_for_this_worker()  # which may be refused too
         chosen = {name: value for name, value in config.chosen.items() if not (outdated and name in TUNING)}
-        return self.machine.engine.settings.continued(chosen, config.retune)
+        settings = self.machine.engine.settings.continued(chosen, config.retune)
+        algorithms.require(settings.algorithm)
+        return settings
 
     def model_for_this_worker(self) -> Model | None:
         """Return the worker's `--model`, unless it has none or is out of date."""

@@ -196,6 +196,7 @@ class Shard:
 
     def _drop(self) -> None:
         self.status.role, self.status.retuning = Role.RESTORING, False
+        self.status.certificate = {}
         self.context.gate.show(None)
         held = self._writer, self._owner, self._journal
         self._replica = self._writer = self._owner = self._journal = None

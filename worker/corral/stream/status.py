@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from corral.core.engine import Engine
 
 SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 3600)
+SCORES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99, 1)
 OUTCOMES = ("accepted", "duplicate", "rejected")
 
 # How long a shard may go without a sign of life. Every wait on the broker has a shorter limit of its own;
@@ -29,12 +30,13 @@ class Role(Enum):
 
 @dataclass(frozen=True)
 class Histogram:
-    counts: Sequence[int] = (0,) * (len(SECONDS) + 1)  # up to each of SECONDS, and beyond the last
+    bounds: Sequence[float] = SECONDS
+    counts: Sequence[int] = (0,) * (len(SECONDS) + 1)  # up to each bound, and beyond the last
     total: float = 0.0
 
-    def plus(self, seconds: ArrayLike) -> "Histogram":
-        added = np.bincount(np.searchsorted(SECONDS, seconds), minlength=len(self.counts))
-        return Histogram((added + self.counts).tolist(), self.total + float(np.sum(seconds)))
+    def plus(self, values: ArrayLike) -> "Histogram":
+        added = np.bincount(np.searchsorted(self.bounds, values), minlength=len(self.counts))
+        return Histogram(self.bounds, (added + self.counts).tolist(), self.total + float(np.sum(values)))
 
 
 @dataclass
@@ -63,6 +65,11 @@ class Status:
     restores: int = 0
     snapshot_time: float = 0.0
     snapshot_failures: int = 0
+    certificate: dict[str, float] = field(default_factory=dict)  # under --certify
+    certifying: bool = False  # its bound may still rise
+    arrivals: int = 0  # vertices that were new, of which `joined` went into an existing cluster
+    joined: int = 0
+    scores: Histogram = Histogram(SCORES, (0,) * (len(SCORES) + 1))
     checkpointing: bool = False  # a checkpoint is due or under way
     checkpoint_time: float = 0.0  # when the checkpoint that this worker last trimmed behind was taken
     checkpoint_failures: int = 0

@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from operator import add
+from operator import add, mul
 from typing import Any, TypeVar
 
 from corral.core.settings import Settings
@@ -45,6 +45,16 @@ def _collect_and_freeze() -> None:
     gc.unfreeze()
     gc.collect()
     gc.freeze()
+
+
+def _certificate(statuses: list[Status]) -> dict[str, float]:
+    """Add up the shards' certificates."""
+    sizes = [status.summary["vertices"] if status.summary else 0 for status in statuses]
+    shares = [status.certificate.get("proven_optimal_share", 0) for status in statuses]
+    return {
+        "cost_lower_bound": round(sum(one.certificate.get("cost_lower_bound", 0) for one in statuses), 6),
+        "proven_optimal_share": round(sum(map(mul, sizes, shares)) / sum(sizes), 6) if any(sizes) else 1.0,
+    }
 
 
 class _Runner(threading.Thread):
@@ -155,6 +165,8 @@ class Worker:
                 name: _COMBINE[name](summary[name], one[name]) if name in _COMBINE else one[name]
                 for name in one
             }
+        if self.config.certify:
+            summary |= _certificate([status for status in self.statuses() if status.summary])
         done = self._finished + self.statuses()
         return summary | {
             "messages": sum(status.messages.total() for status in done),
@@ -233,7 +245,7 @@ class Worker:
         return all(
             status.role is (Role.RUNNING if status.shard in owned else Role.STANDBY)
             and status.summary
-            and not (status.verdicts_behind or status.checkpointing)
+            and not (status.verdicts_behind or status.checkpointing or status.certifying)
             and all(at >= targets.get(partition, 0) for partition, at in status.positions.items())
             for status in self.statuses()
         )

@@ -13,7 +13,7 @@ from corral import algorithms
 from corral.core.engine import Engine
 from corral.core.errors import CorralError, MessageError
 from corral.core.messages import AnyMessage
-from corral.core.settings import RULED, Settings
+from corral.core.settings import Settings, is_ruled
 from corral.machine.engines import new_engine
 from corral.offline.exact import Exact
 from corral.offline.local_search import LocalSearch
@@ -134,7 +134,7 @@ def compare(
     online, others = [Run(name) for name in plan.algorithms], [Run(name) for name in simple]
     ends = sorted({len(messages) * step // _CHECKPOINTS for step in range(_CHECKPOINTS + 1)})
     for run in online:
-        sources = settings.one_per_source if run.method in RULED else ()
+        sources = settings.one_per_source if is_ruled(run.method) else ()
         own = dataclasses.replace(settings, algorithm=run.method, one_per_source=sources)
         engine = new_engine(own)
         for start, end in zip([0, *ends], ends, strict=False):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from corral.core.objective import UNIT
-from corral.core.settings import RULED
+from corral.core.settings import is_ruled
 from corral.study.comparison import Comparison, Run
 
 _MATCHER_RESOLUTION = 0.1
@@ -41,7 +41,7 @@ class Advice(NamedTuple):
             tuning = ("seed", "alpha", "tau", "dense_probability", "max_clusters")
             names += [name for name in tuning if getattr(settings, name) != getattr(type(settings), name)]
         chosen = "".join(f" --{name.replace('_', '-')} {getattr(settings, name)}" for name in names)
-        if settings.one_per_source and self.run.method in RULED:
+        if settings.one_per_source and is_ruled(self.run.method):
             chosen += f" --one-per-source {shlex.quote(','.join(settings.one_per_source))}"
         return f"--algorithm {self.run.method}{chosen}"
 
@@ -191,7 +191,7 @@ def document(comparisons: Sequence[Comparison], advice: Advice) -> dict[str, Any
             "algorithm": advice.run.method,
             "threshold": chosen.threshold,
             "resolution": chosen.resolution,
-            "one_per_source": list(chosen.one_per_source) if advice.run.method in RULED else [],
+            "one_per_source": list(chosen.one_per_source) if is_ruled(advice.run.method) else [],
             "reason": advice.reason,
             "caveat": advice.caveat or None,
         },

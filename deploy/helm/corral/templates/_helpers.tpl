@@ -71,6 +71,7 @@ labels:
   "CORRAL_SCHEMA_REGISTRY_CERTIFICATE" $v.schemaRegistry.certificateFile
   "CORRAL_GRAPH_PER" $v.graphPer
   "CORRAL_ALGORITHM" $v.algorithm
+  "CORRAL_CERTIFY" $v.certify
   "CORRAL_THRESHOLD" $v.threshold
   "CORRAL_RESOLUTION" $v.resolution
   "CORRAL_ONE_PER_SOURCE" (join "," $v.onePerSource | default (ternary "none" "" $v.retune))

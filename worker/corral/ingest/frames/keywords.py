@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
+from corral import algorithms
 from corral.core.errors import SettingsError, excerpt
 from corral.core.settings import Limits, Settings
 from corral.ingest.options import ReadOptions
@@ -38,8 +39,11 @@ def sort_options(given: Mapping[str, Any], known: Collection[str]) -> Options:
         for name, value in given.items()
         if name in COLUMNS and value is not None
     }
+    chosen = {name: given[name] for name in SETTINGS if name in given}
+    if "algorithm" in chosen:
+        chosen["algorithm"] = algorithms.named(chosen["algorithm"])
     return Options(
-        {name: given[name] for name in SETTINGS if name in given},
+        chosen,
         Limits(**{name: given[name] for name in LIMITS if name in given}),
         ReadOptions(**columns),
     )
