@@ -1,6 +1,6 @@
 """How well `corral match` does on the labelled tables. It writes the section on records in docs/quality.md.
 
-    CORRAL_DATA=... python -m benchmarks.matching [records] [constants]
+    CORRAL_DATA=... python -m benchmarks.matching [records] [search] [constants]
 
 The figures do not depend on the machine.
 """
@@ -19,12 +19,16 @@ import pyarrow as pa
 import pyarrow.csv
 
 from benchmarks.speed.report import table
+from corral.core.settings import Limits
 from corral.frames.matching import RecordFrameIO
 from corral.ingest.frames.keywords import sort_options
+from corral.ingest.wire.decoder import Decoder
+from corral.ingest.wire.record_decoder import RecordDecoder
 from corral.machine.match_job import Matching, MatchJob
 from corral.matching import cutoff, learn
 from corral.matching.kinds import KINDS
 from corral.review.session import Session
+from corral.serve.searching import search
 from corral.study.plots import Axis, chart, grid
 from corral.study.scores import quality
 
@@ -70,6 +74,32 @@ class Table:
             left, right = name(question.left), name(question.right)
             verdicts.append((left, right, "same" if self.entity(left) == self.entity(right) else "different"))
         return self.match(self.records.slice(0, 0), machine, Matching(relearn=True), verdicts)
+
+
+def search_hits(one, most=1000):
+    """Hold out the last fifth of a table.
+
+    Count the records for which search names the cluster that they join.
+    """
+    held = min(most, len(one.records) // 5)
+    machine = one.match(one.records.slice(0, len(one.records) - held))
+    engine, decoder, hits = machine.engine, RecordDecoder.of(machine, Decoder(Limits())), 0
+    for row in one.records.slice(len(one.records) - held).to_pylist():
+        named = search(machine, {"record": row}, Decoder(Limits()), 1)["cluster"]
+        record, born = decoder.decode(json.dumps(row).encode()), engine.clustering.clusters_born
+        machine.apply(record)
+        joined = engine.cluster_of(record.id)
+        is_alone = engine.events.names.number(joined) >= born and len(engine.members(joined)) == 1
+        hits += named == (None if is_alone else joined)
+    return hits, held
+
+
+def search_table():
+    rows = [[one.name, *search_hits(one)] for one in tables()]
+    rows.append(["all", *(sum(row[at] for row in rows) for at in (1, 2))])
+    return table(
+        ("table", "named rightly", "held out", "share"), [[*row, f"{row[1] / row[2]:.1%}"] for row in rows]
+    )
 
 
 def tables(names=()):
@@ -167,7 +197,7 @@ def constants_table():
 def main():
     from benchmarks.quality import publish
 
-    sections = {"records": records_table, "constants": constants_table}
+    sections = {"records": records_table, "search": search_table, "constants": constants_table}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("sections", nargs="*")
     for name in parser.parse_args().sections or sections:

@@ -137,10 +137,10 @@ def test_a_value_that_many_turn_out_to_share_stops_counting():
 
 def test_work_for_a_record_is_bounded():
     matcher = Matcher(records.model())
-    for number in range(600):
+    for number in range(700):
         before = matcher.finder.compared
         matcher.put(str(number), ROBERT)
-    assert 400 <= matcher.finder.compared - before <= 420
+    assert 600 <= matcher.finder.compared - before <= 620
 
 
 def test_sources_may_name_and_split_their_columns_differently():

@@ -7,7 +7,7 @@ from corral.matching.keys cimport Keys
 from corral.matching.words cimport Word, Words
 
 # Without an `except` value, every call would ask Python whether there was an error.
-cdef i64 NOWHERE, NO_LIMIT, _STRONG_ROWS, _MOST_READ, _MOST_VOTED, _MOST_FOLLOWED, _CROWD, _HALF_WAY
+cdef i64 NOWHERE, NO_LIMIT, _STRONG_ROWS, _MOST_READ, _MOST_VOTED, _MOST_OF_A_GROUP, _MOST_FOLLOWED, _CROWD, _HALF_WAY
 
 @cython.final
 cdef class Finder:
@@ -34,6 +34,8 @@ cdef class Finder:
     cpdef bint is_crowded(self, i64 key) except -1
     @cython.locals(budget=i64, count=i64, most=i64, votes=i64, at=i64, place=i64)
     cdef _vote(self, i64 row)
+    @cython.locals(taken=i64, other=i64, crowded=bint)
+    cdef _choose(self, Ints order, bint follow)
     @cython.locals(budget=i64)
     cdef _follow(self, i64 row)
     cdef _compare(self, i64 row, i64 other)

@@ -24,7 +24,8 @@ from corral.matching.words import Word, Words
 _STRONG_ROWS = 24  # read from the list of a strong key
 _MOST_READ = 800  # rows read from all lists
 _MOST_VOTED = 20  # rows compared for their votes
-_MOST_FOLLOWED = 400  # rows compared for their group
+_MOST_OF_A_GROUP = 5  # of those
+_MOST_FOLLOWED = 600  # rows compared for their group
 _CROWD = 8  # so many differently named holders make a value a placeholder
 _HALF_WAY = 600  # the margin that scores 0.75
 LOWEST_MARGIN = -600  # pairs below it are left unlisted
@@ -97,9 +98,7 @@ class Finder:
         for at in range(self._votes.size):
             order.push(((0x7FFFF - min(self._votes.values.at[at], 0x7FFFF)) << 11) | at)
         order.sort(0)
-        order.size = min(order.size, _MOST_VOTED)
-        for at in range(order.size):
-            order.at[at] = self._votes.keys.at[order.at[at] & 0x7FF]
+        self._choose(order, follow)
         self._warmth ^= self.words.peek(order)
         for at in range(order.size):
             self._compare(row, order.at[at])
@@ -180,6 +179,23 @@ class Finder:
             for entry in range(self._rows.size):
                 if not source or self.sources.at[self._rows.at[entry]] != source:
                     self._votes.add(self._rows.at[entry], votes)
+
+    def _choose(self, order: Ints, follow: bool) -> None:
+        """Turn the order of the votes into the rows to compare. A large group must not take all the places,
+        since a few of its rows are enough to lead to the rest."""
+        crowded, taken = follow and order.size > _MOST_VOTED, 0
+        self._followed.clear()
+        for at in range(order.size):
+            other = self._votes.keys.at[order.at[at] & 0x7FF]
+            if crowded:
+                self._followed.add(self.groups.at[other], 1)
+                if self._followed.get(self.groups.at[other]) > _MOST_OF_A_GROUP:
+                    continue
+            order.at[taken] = other
+            taken += 1
+            if taken == _MOST_VOTED:
+                break
+        order.size = taken
 
     def _follow(self, row: int) -> None:
         source, budget = self.sources.at[row], _MOST_FOLLOWED

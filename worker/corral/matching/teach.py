@@ -11,8 +11,8 @@ from corral.matching.sample import Numbers, Pairs
 
 Answer = tuple[str, str, bool]  # two ids, and whether they are the same entity
 
-_BITS_PER_LOGIT = 4.0  # fields repeat each other, so a margin overstates the odds
-_WEIGHT_SPREAD, _DIFFER_SPREAD, _CUTOFF_SPREAD = 0.25, 2.5, 5.0  # how far each may be from its prior
+_BITS_PER_LOGIT = 2.0  # fields repeat each other, so a margin overstates the odds
+_WEIGHT_SPREAD, _DIFFER_SPREAD, _CUTOFF_SPREAD = 0.12, 1.0, 5.0  # how far each may be from its prior
 _ENOUGH = 10  # verdicts of each sort that confirm a cutoff
 
 
@@ -38,6 +38,9 @@ def fit_to_answers(model: Model, pairs: Pairs, same: Numbers) -> None:
         curve = (features.T * (chances * (1 - chances))) @ features + np.diag(spreads**-2.0)
         fitted += np.linalg.solve(curve, slope) / 2
     for at, comparison in enumerate(comparisons):
+        if comparison.kind == "given-name":  # the pairs that the rule decides must stay as they are
+            model.household += max(0.0, float(fitted[len(comparisons) + at])) - comparison.differ
+            model.household = round(model.household, 2)
         comparison.weight = round(max(0.0, float(fitted[at])), 2)
         comparison.differ = round(max(0.0, float(fitted[len(comparisons) + at])), 2)
     model.cutoff = round(float(fitted[-1]), 2)
