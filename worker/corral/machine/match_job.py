@@ -27,6 +27,7 @@ from corral.matching.teach import Answer
 log = logging.getLogger(__name__)
 
 _MOST_ANSWERS = 20_000
+_MOST_OF_A_VERDICT = 3  # pairs; one answer about two large clusters must not outweigh all the others
 
 
 class NewRecords(Protocol):
@@ -181,7 +182,7 @@ def _answers(machine: Machine, has: Callable[[str], bool]) -> list[Answer]:
     found = (
         (left, right, verdict.verdict == "same")
         for verdict in machine.engine.rules.verdicts
-        for left, right in pairs_across(verdict)
+        for left, right in islice(pairs_across(verdict), _MOST_OF_A_VERDICT)
         if has(left) and has(right)
     )
     return list(islice(found, _MOST_ANSWERS))
