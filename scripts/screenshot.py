@@ -9,7 +9,7 @@ PICTURE = Path(__file__).parents[1] / "docs/images/review.png"
 
 def main():
     with chromium() as browser, served("demo", "--review") as url:
-        page = browser.new_page(viewport={"width": 1240, "height": 700})
+        page = browser.new_page(viewport={"width": 1240, "height": 612})
         page.goto(f"{url}#queue")
         settle(page)
         page.screenshot(path=PICTURE)

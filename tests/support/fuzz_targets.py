@@ -109,7 +109,7 @@ def _change_seeds():
     events = [
         change(before, after)
         for change in CHANGE_EVENTS.values()
-        for row in (_PAIR, vertex, verdict)
+        for row in (_PAIR, vertex, verdict, verdict | {"left": ["a", 1], "verdict_id": "v1", "by": "ana"})
         for before, after in ((None, row), (row, row), (row, None))
     ]
     return [*map(msgspec.json.encode, events), *map(msgpack.packb, events)]

@@ -188,5 +188,6 @@ class FileLedger(Ledger):
                         self._load()
                 with self.up_to_date():
                     self._trouble = None
+                self.session.renew_queue()
             except (CorralError, OSError) as error:
                 self._trouble = str(error)

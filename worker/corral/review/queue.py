@@ -2,7 +2,7 @@
 
 Array operations rank all neighbouring clusters, and bound what a cut of each cluster can be worth. These are
 the *leads*. A cluster is looked into only when its bound comes to the top. A change outdates the leads on the
-clusters that it touched, and adds new ones.
+clusters that it touched. New ones are found a few clusters at a time, so that no view has to wait long.
 """
 
 import heapq
@@ -22,6 +22,8 @@ from corral.review.teaching import Teacher
 
 _STEPS_PER_CLUSTER, _STEPS_PER_MEMBER = 3000, 30  # beside one for each pair
 _LEAD = np.dtype([("worth", "f8"), ("one", "i4"), ("other", "i4"), ("pull", "f8"), ("change", "i8")])
+_AWAITING = 1 << 62  # as a cluster's latest change, this outdates every lead on it
+_MEMBERS_AT_A_TIME = 3000
 _MOST_RECENT, _MOST_KEPT = 10_000, 100_000
 Leads = NDArray[Any]
 
@@ -52,6 +54,7 @@ class Queue:
         self._changes = 0
         self._changed = np.zeros(len(engine.clustering.sizes), np.int64)  # by cluster, its latest change
         self._splits: dict[int, list[Question]] = {}  # of the clusters that have been looked into
+        self._outdated: dict[int, None] = {}  # the clusters that await new leads, in order
         self._centres: dict[int, int] = {}
         self._neighbours, self._unopened = map(_Ranking, self._leads(pairs, np.arange(len(self._changed))))
 
@@ -62,6 +65,7 @@ class Queue:
 
         Once `steps` are spent on looking into clusters, it goes by what it has.
         """
+        self.renew(math.inf if steps == math.inf else _MEMBERS_AT_A_TIME)
         found = self._near_merges(most, skipped)
         found += [one for each in self._splits.values() for one in each if one.pair not in skipped]
         worths = heapq.nlargest(most, (question.worth for question in found))[::-1]  # sorted, so a heap
@@ -78,22 +82,34 @@ class Queue:
         best = heapq.nlargest(most, found, key=lambda question: question.worth)
         return best if self._teacher is None else self._teacher.mixed_in(best, most, skipped)
 
-    def revise(self, clusters: Integers) -> None:
+    def outdate(self, clusters: Integers) -> None:
         """Take note of a change to the members, the pairs or the verdicts of these clusters."""
-        clustering, self._changes = self._engine.clustering, self._changes + 1
-        self._changed = np.append(
-            self._changed, np.zeros(len(clustering.sizes) - len(self._changed), np.int64)
-        )
-        self._changed[clusters] = self._changes
+        more = len(self._engine.clustering.sizes) - len(self._changed)
+        self._changed = np.append(self._changed, np.zeros(more, np.int64))
+        self._changed[clusters] = _AWAITING
         for cluster in clusters.tolist():
             self._splits.pop(cluster, None)
             self._centres.pop(cluster, None)
-        labels, is_changed = clustering.labels.view(), np.append(self._changed == self._changes, False)
-        pairs = pairs_of(self._engine, np.flatnonzero(is_changed[labels]))
-        once = (pairs.left < pairs.right) | ~is_changed[labels[pairs.right]]
-        leads = self._leads(PairArrays(*(column[once] for column in pairs)), clusters)
-        for ranking, more in zip((self._neighbours, self._unopened), leads, strict=True):
-            ranking.add(more, self._changed)
+            self._outdated.pop(cluster, None)
+            self._outdated[cluster] = None
+
+    def renew(self, most_members: float = _MEMBERS_AT_A_TIME) -> bool:
+        """Find new leads for some outdated clusters, the latest first. Return True if more are left."""
+        clustering, clusters, members = self._engine.clustering, list[int](), list[int]()
+        while self._outdated and len(members) < most_members:
+            clusters.append(self._outdated.popitem()[0])
+            members += clustering.members(clusters[-1])
+        if clusters:
+            self._changes += 1
+            self._changed[clusters] = self._changes
+            pairs = pairs_of(self._engine, np.array(members, np.int64))
+            # A pair with a cluster that is still outdated is left for that cluster's turn.
+            theirs = self._changed[clustering.labels.view()[pairs.right]]
+            once = (theirs < self._changes) | ((theirs == self._changes) & (pairs.left < pairs.right))
+            leads = self._leads(PairArrays(*(column[once] for column in pairs)), np.array(clusters))
+            for ranking, more in zip((self._neighbours, self._unopened), leads, strict=True):
+                ranking.add(more, self._changed)
+        return bool(self._outdated)
 
     def _leads(self, pairs: PairArrays, clusters: Integers) -> tuple[Leads, Leads]:
         """Return the leads between and within some clusters, given each of their pairs once."""

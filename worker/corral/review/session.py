@@ -1,6 +1,7 @@
 """A clustering under review, with its queue of questions and its search, which keep up as it changes."""
 
 import threading
+import time
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -114,7 +115,15 @@ class Session:
             return
         moved = np.flatnonzero(before != now)
         clusters = np.unique(np.concatenate([before[moved], now[moved], now[slots]]))
-        self._queue.revise(clusters[clusters != NOWHERE])
+        self._queue.outdate(clusters[clusters != NOWHERE])
+
+    def renew_queue(self) -> None:
+        """Do the queue's outstanding work, in slices between which views are answered."""
+        while self.is_ready:
+            with self.lock:
+                if not self.queue.renew():
+                    return
+            time.sleep(0.002)  # a lock does not take turns by itself
 
     def slot(self, name: str) -> int:
         if (slot := self.engine.graph.ids.find(name)) == NOWHERE:

@@ -192,8 +192,7 @@ class TopicLedger(Ledger):
             self._settle()
         self._behind = follower.position < end
         self._checked_at = self._checked_at if self._behind else asked_at
-        with self.session.lock:
-            self.session.catch_up()
+        self.session.renew_queue()
         if follower.identity is not None and (positions := dict(follower.positions)):
             with suppress(Refused):  # the page may not be allowed to see the input
                 ends = self._topics.broker.offsets(follower.identity.input_topic, positions, "high")

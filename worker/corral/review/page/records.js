@@ -58,7 +58,7 @@ export function pairTable({ left, right }, columns) {
   const head = [html("span", {}, "record"), link(left.id), link(right.id)];
   return [
     html("div", { class: "pair" }, table(head, [...rows, ["cluster", ...clusters]])),
-    shown.length < columns.length && html("p", { class: "note" }, `${number(columns.length - shown.length)} of the columns are empty in both, or hidden.`),
+    shown.length < columns.length && html("p", { class: "note" }, `Not shown: ${counted(columns.length - shown.length, "empty or hidden column")}.`),
   ];
 }
 
