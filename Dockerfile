@@ -9,6 +9,7 @@ RUN python3 -m venv /opt/corral \
     && /opt/corral/bin/pip install --no-deps --only-binary :all: --requirement requirements.txt
 
 COPY pyproject.toml setup.py README.md LICENSE ./
+COPY deploy/helm/corral/Chart.yaml deploy/helm/corral/
 COPY worker worker
 RUN CORRAL_TEST_MUST_COMPILE=1 /opt/corral/bin/pip install --no-deps . \
     && /opt/corral/bin/pip check \

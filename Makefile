@@ -7,7 +7,7 @@ PYTEST := $(VENV)/bin/pytest --numprocesses 2 --dist worksteal
 # The markers of suites that have a target of their own.
 HEAVY := brokers or browser or connect or deploy or kubernetes or spark or store or uncompiled
 
-.PHONY: demo engine lint check-deploy bench soak fuzz reference test test-quick test-rest test-uncompiled
+.PHONY: demo docs engine lint check-deploy bench soak fuzz reference test test-quick test-rest test-uncompiled
 .PHONY: test-brokers test-browser test-connect test-kubernetes test-spark test-store
 
 demo: $(VENV)/.base engine
@@ -63,6 +63,7 @@ lint: $(VENV)/.dev
 	$(VENV)/bin/lint-imports
 
 check-deploy: $(VENV)/.dev engine
+	"$$(scripts/get-tool actionlint)"
 	scripts/check-deploy
 
 bench: $(VENV)/.bench engine
@@ -75,6 +76,11 @@ fuzz: $(VENV)/.dev engine
 	$(INSTALL) --group fuzz
 	scripts/fuzz
 
+# The site goes to build/docs. A broken link is an error.
+docs: $(VENV)/.base
+	$(INSTALL) --group docs
+	$(VENV)/bin/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/docs
+
 reference: $(VENV)/.dev
 	$(VENV)/bin/python -m scripts.reference
 
@@ -83,12 +89,12 @@ $(VENV)/bin/uv:
 	$(PYTHON) -m venv $(VENV)
 	$(VENV)/bin/python -m pip install --quiet --disable-pip-version-check uv
 
-$(VENV)/.base: pyproject.toml constraints.txt | $(VENV)/bin/uv
+$(VENV)/.base: pyproject.toml constraints.txt deploy/helm/corral/Chart.yaml | $(VENV)/bin/uv
 	$(INSTALL) --editable . --group build
 	@touch $@
 
 # Spark is a large download, which only `make test-spark` needs.
-$(VENV)/.dev: pyproject.toml constraints.txt | $(VENV)/bin/uv
+$(VENV)/.dev: pyproject.toml constraints.txt deploy/helm/corral/Chart.yaml | $(VENV)/bin/uv
 	@echo pyspark > $(VENV)/excluded.txt
 	$(INSTALL) --editable '.[all]' --group dev --excludes $(VENV)/excluded.txt
 	@touch $(VENV)/.base $@

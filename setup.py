@@ -2,6 +2,7 @@
 CORRAL_TEST_MUST_COMPILE is set, as it is for wheels and the image. The rest is in pyproject.toml."""
 
 import os
+import re
 import runpy
 import struct
 from pathlib import Path
@@ -70,4 +71,6 @@ modules = [
     Extension(BUILD["module_name"](path), [os.path.relpath(path.with_suffix(".py"))])
     for path in BUILD["declarations"]()
 ]
-setup(ext_modules=[*modules, Extension(SHARED, [])], cmdclass={"build_ext": BuildEngine})
+chart = Path("deploy/helm/corral/Chart.yaml").read_text()
+(version,) = re.findall(r"^version: &version (\S+)", chart, re.MULTILINE)
+setup(version=version, ext_modules=[*modules, Extension(SHARED, [])], cmdclass={"build_ext": BuildEngine})

@@ -1,7 +1,7 @@
 asyncapi: 3.0.0
 info:
   title: corral worker
-  version: 0.1.0
+  version: "1"  # of these messages, which later releases only add to
   description: >-
     Online correlation clustering. All that the worker writes for a batch of messages is one transaction,
     so read these topics with isolation.level=read_committed.

@@ -3,6 +3,7 @@
 import json
 import re
 import tomllib
+from importlib import metadata
 
 import pytest
 from packaging.requirements import Requirement
@@ -36,7 +37,7 @@ def test_the_images_pins_cover_the_dependencies():
 
 
 def test_the_chart_knows_this_version_and_its_algorithms():
-    assert read_yaml(CHART / "Chart.yaml")["appVersion"] == PYPROJECT["project"]["version"]
+    assert read_yaml(CHART / "Chart.yaml")["appVersion"] == metadata.version("corral")
     assert set(SCHEMA["algorithm"]["enum"]) == set(algorithms.NAMES)
 
 
