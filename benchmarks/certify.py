@@ -26,7 +26,9 @@ if __name__ == "__main__":
     for path in sorted(Path(os.environ["CORRAL_DATA"]).glob("*.jsonl.gz")):
         turns = [(run(path), run(path, "--certify")) for _ in range(3)]
         plain, certified = (median(seconds for seconds, _ in side) for side in zip(*turns, strict=True))
-        cost, bound, share = (turns[0][1][1][key] for key in ("cost", "cost_lower_bound", "proven_optimal_share"))
+        cost, bound, share = (
+            turns[0][1][1][key] for key in ("cost", "cost_lower_bound", "proven_optimal_share")
+        )
         name = path.name.partition(".")[0]
         print(
             f"| {name} | {cost:,.1f} | {bound:,.1f} | {cost / bound - 1:.1%} | {share:.0%} "

@@ -4,7 +4,9 @@ import pytest
 
 from tests.support.transcripts import ROOT, fits, follow
 
-PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if "```console" in page.read_text()]
+PAGES = [
+    page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if "```console" in page.read_text()
+]
 
 
 @pytest.mark.kafka

@@ -1,8 +1,8 @@
 """Runs the `console` blocks of a page of the manual, and compares the output that they show.
 
 A line that starts with `$ ` is a command. `...` in the output stands for any text. A command that ends with
-`# leave this running` goes on in the background, and the commands that only look are then repeated until their
-output is as shown.
+`# leave this running` goes on in the background, and the commands that only look are then repeated until
+their output is as shown.
 
     python -m tests.support.transcripts PAGE ...
 

@@ -86,5 +86,8 @@ def publish(
                 )
             bad = records.bad
     log.info(
-        "sent %s messages to %s%s", f"{sent:,}", topic, f"; {bad:,} of them are not valid" if bad else ""
+        "sent %s to %s%s",
+        f"{sent:,} message{'s' * (sent != 1)}",
+        topic,
+        f"; {bad:,} of them are not valid" if bad else "",
     )
