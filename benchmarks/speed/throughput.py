@@ -21,6 +21,8 @@ BACKLOG, SHORT_BACKLOG, PAIRS = "backlog", "short-backlog", "pairs"
 PACED_MESSAGES = 200_000
 WARM_UP_SHARE = 0.1  # of a paced run, left out of its delays
 BROKER_WARM_UP_S = 30
+PLAIN, RIVAL = ("corral", "confluent"), ("Quix Streams", "confluent")
+TRIMMING, CERTIFYING = ("corral --trim-journal", "confluent"), ("corral --certify", "confluent")
 
 
 class Mark(NamedTuple):
@@ -35,6 +37,8 @@ def measure(bench):
     with local_broker(bench) as broker:
 
         def command(program, client, app, source):
+            if program.startswith("corral --"):
+                return broker.worker(client, app, source, program.split()[1])
             if program.startswith("corral"):
                 return broker.worker(client, app, source)
             if program == "first release":
@@ -57,15 +61,21 @@ def measure(bench):
         entrants = [(program, client) for client in CLIENTS for program in ("copy loop", "corral")]
         topics = dict.fromkeys(entrants, BACKLOG) | {
             ("copy loop", "kafka-python"): SHORT_BACKLOG,
+            TRIMMING: BACKLOG,
             ("corral, on pairs", "confluent"): PAIRS,
             ("first release", "confluent"): BACKLOG,
-            ("Quix Streams", "confluent"): SHORT_BACKLOG,
+            RIVAL: SHORT_BACKLOG,
         }
-        for at, (entrant, topic) in enumerate(topics.items()):
-            app = f"top{at}"
-            rates[entrant], cells = _top_rate(broker, app, command(*entrant, app, topic), topic, sizes[topic])
+        turns = {entrant: [] for entrant in topics}
+        for at, entrant in enumerate([*topics, *(PLAIN, TRIMMING, RIVAL) * (bench.rounds - 1)]):
+            app, topic = f"top{at}", topics[entrant]
+            turns[entrant].append(_top_rate(broker, app, command(*entrant, app, topic), topic, sizes[topic]))
+        for entrant, results in turns.items():
+            rates[entrant], cells = sorted(results)[len(results) // 2]
             rows[entrant] = [*entrant, *cells]
 
+        entrants.append(CERTIFYING)
+        rows[CERTIFYING] = [*CERTIFYING, "", "", ""]
         cuts_ms = {entrant: [] for entrant in entrants}
         for at, entrant in enumerate(entrants * bench.rounds):
             app, rate = f"paced{at}", rates["corral", entrant[1]] / 2
@@ -75,7 +85,17 @@ def measure(bench):
     for entrant, row in rows.items():
         row += [f"{median(cuts):.0f}" for cuts in zip(*cuts_ms.get(entrant, ()), strict=True)] or ["", ""]
     header = "program", "client", "messages/s", "CPU µs", "MiB", "median delay, ms", "p99, ms"
-    return {"kafka": table(header, rows.values())}
+    text = (
+        f"corral under confluent is {_ratio(turns[PLAIN], turns[RIVAL])} times as fast as Quix Streams.\n"
+        f"With `--trim-journal` it keeps {_ratio(turns[TRIMMING], turns[PLAIN], 2)} of its rate."
+    )
+    return {"kafka": f"{table(header, rows.values())}\n\n{text}"}
+
+
+def _ratio(turns, others, places=1):
+    """Return the median of the turns' ratios, with their range."""
+    ratios = [rate / other for (rate, _), (other, _) in zip(turns, others, strict=True)]
+    return f"{median(ratios):.{places}f} ({min(ratios):.{places}f} to {max(ratios):.{places}f})"
 
 
 def _pairs(lines):

@@ -69,3 +69,20 @@ def test_bash_completes_commands_flags_choices_and_paths():
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(["bash", "-c", script], env=os.environ | {"PATH": path}, capture_output=True)
     assert done.stdout.decode().split("\n")[:4] == ["cluster", "--resolution", "repair", "compopt -o default"]
+
+
+def test_each_command_is_listed_with_a_whole_sentence():
+    listed = dict(re.findall(r"^  (\w+) +(.*)$", corral("--help").stdout, re.MULTILINE))
+    assert all(re.fullmatch(r"[A-Z][^.]*\.", listed[name]) for name in main.commands)
+    for group in "state", "generate":
+        assert "..." not in corral(group, "--help").stdout.partition("Commands:")[2]
+
+
+@pytest.mark.parametrize(
+    ("score", "flags", "said"),
+    [(0.9, [], 1), (1, [], 0), (0.9, ["--algorithm", "greedy", "--resolution", 0.5], 0)],
+)
+def test_scored_input_under_the_defaults_gets_the_recommended_flags_once(tmp_path, score, flags, said):
+    (tmp_path / "pairs.csv").write_text(f"left,right,score\na,b,{score}\nc,d,{score}\n")
+    shown = corral("cluster", tmp_path / "pairs.csv", *flags).stderr
+    assert shown.count("--algorithm repair --resolution 0.1") == said

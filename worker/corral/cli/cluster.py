@@ -102,7 +102,6 @@ def cluster(
     or not. It is one or more files, folders, globs or s3:// URLs, or - for standard input.
     """
     from corral.cli.heap import collect_seldom
-    from corral.core.recount import cut_share
     from corral.files.job_io import InputFiles
     from corral.files.run import FileRun, TableWriter
     from corral.machine.job import Job
@@ -146,8 +145,9 @@ def cluster(
         return
     engine = machine.engine
     summaries.report(summary)
-    if (engine.settings.algorithm, engine.settings.resolution) == (Settings.algorithm, Settings.resolution):
-        summaries.suggest(cut_share(engine.clustering))
+    used = engine.settings.algorithm, engine.settings.resolution
+    if used == (Settings.algorithm, Settings.resolution) and not {"algorithm", "resolution"} <= chosen.keys():
+        summaries.suggest(engine.clustering)
     if not wanted and state is None:
         log.info("nothing was written; ask for --clusters FILE or --events FILE")
 

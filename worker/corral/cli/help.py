@@ -41,6 +41,34 @@ _GROUPS = {
     "Limits": "hold-messages max-held-pairs max-event-bytes max-message-bytes max-id-bytes max-neighbors "
     "max-depth max-waiting-verdicts",
 }
+_COMMANDS = {
+    "Find the records that belong together": {
+        "match": "Cluster a table of raw records.",
+        "cluster": "Cluster a file of pairs that you have already scored.",
+        "demo": "Watch corral at work on made-up data.",
+    },
+    "Look at the clusters, and correct them": {
+        "explain": "Show why a record is in its cluster.",
+        "search": "Show which cluster a new record would join.",
+        "review": "Answer questions about doubtful clusters in a browser.",
+        "state": "Inspect, verify, export or search saved state.",
+    },
+    "Run on Kafka": {
+        "worker": "Cluster a topic, and publish each change exactly once.",
+        "publish": "Send a file to a topic.",
+        "sink": "Keep a worker's results in SQLite or PostgreSQL.",
+        "doctor": "Check that a worker could run with these flags.",
+    },
+    "Choose settings, and study algorithms": {
+        "tune": "Recommend a threshold and a resolution from some labels.",
+        "compare": "Run several algorithms on one input, side by side.",
+        "generate": "Make up records, scores or a hard instance.",
+    },
+    "Other commands": {
+        "inspect": "Show how a file or a topic would be read.",
+        "completion": "Set up tab completion in bash, zsh or fish.",
+    },
+}
 _FEW_FLAGS = 10  # so many read well as one list
 _TOPIC = "--brokers localhost:9092 --input-topic matches"
 EXAMPLES = {
@@ -82,11 +110,19 @@ class _Place(click.types.StringParamType):
         return [CompletionItem(incomplete, type="file")]
 
 
+def write_commands(formatter: click.HelpFormatter) -> None:
+    """List corral's commands by what they are for."""
+    for title, summaries in _COMMANDS.items():
+        with formatter.section(title):
+            formatter.write_dl([(name.ljust(10), summary) for name, summary in summaries.items()])
+
+
 def arrange(command: click.Command, path: str) -> None:
     """`path` is what follows `corral` in a call."""
     if isinstance(command, click.Group):
         command.epilog = f"\b\nExample:\n  corral {path} {EXAMPLES[path]}" if path in EXAMPLES else None
         for name, inner in command.commands.items():
+            inner.short_help = " ".join((inner.help or "").partition("\n\n")[0].split())  # never cut off
             arrange(inner, f"{path} {name}")
         return
     command.format_options = partial(_write_groups, path)  # type: ignore[method-assign]

@@ -41,6 +41,9 @@ class _Commands(click.Group):
         help.arrange(cmd, name or cmd.name or "")
         super().add_command(cmd, name)
 
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        help.write_commands(formatter)
+
     def invoke(self, ctx: click.Context) -> None:
         logs.configure()
         try:
@@ -69,7 +72,7 @@ class _Commands(click.Group):
     package_name="corral", message=f"%(prog)s, version %(version)s ({build.engine()} engine)"
 )
 def main() -> None:
-    """Online correlation clustering for entity-resolution streams. Start with `corral demo`."""
+    """corral finds which of your records are the same customer. Start with `corral demo`."""
 
 
 main.add_command(cluster.cluster)

@@ -74,6 +74,9 @@ class AlgorithmName(click.ParamType[str]):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
         return algorithms.named(value)
 
+    def shell_complete(self, ctx: click.Context, param: click.Parameter, incomplete: str) -> list[Any]:
+        return click.Choice(algorithms.NAMES).shell_complete(ctx, param, incomplete)
+
 
 def checked_settings(**chosen: Any) -> dict[str, Any]:
     Settings(**chosen)

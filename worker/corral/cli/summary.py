@@ -2,7 +2,10 @@
 
 import logging
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from corral.core.clustering import Clustering
 
 log = logging.getLogger(__name__)
 
@@ -36,11 +39,14 @@ def report(summary: Mapping[str, Any]) -> None:
         log.info("{held_pairs:,} pairs are held for neighbours that have not arrived".format_map(summary))
 
 
-def suggest(cut_share: float) -> None:
-    """For a run with the default algorithm and resolution."""
-    if cut_share >= _MUCH_CUT:
+def suggest(clustering: "Clustering") -> None:
+    """Recommend other flags, if the defaults have met a matcher's scores."""
+    from corral.core.recount import cut_share, has_scores
+
+    share = cut_share(clustering)
+    if share >= _MUCH_CUT or has_scores(clustering.graph):
         log.info(
-            "%.0f%% of the positive weight lies between clusters. If this is a matcher's output, "
-            "try --algorithm repair --resolution 0.1",
-            100 * cut_share,
+            "this run used the paper's defaults, greedy at resolution 0.5%s. For a matcher's scores, "
+            "we recommend --algorithm repair --resolution 0.1",
+            f", and {share:.0%} of the positive weight lies between clusters" if share >= _MUCH_CUT else "",
         )

@@ -69,3 +69,11 @@ def cut_share(clustering: Clustering) -> float:
             positive += weight
             cut += weight * (labels[neighbor] != labels[vertex])
     return cut / positive if positive else 0.0
+
+
+def has_scores(graph: Graph) -> bool:
+    """Tell whether any pair in an even sample has a score below 1."""
+    sample = range(0, len(graph.born), 1 + graph.pair_count // 20_000)
+    return any(
+        min(memoryview(graph.rows[vertex]).cast("i")[2::3], default=10**9) < 10**9 for vertex in sample
+    )
