@@ -73,6 +73,17 @@ def test_neither_partitions_nor_rounds_of_joins_change_the_result(spark, undistu
     assert clusters_in(result) == undisturbed
 
 
+def test_a_verdict_on_groups(spark):
+    pairs = spark.createDataFrame(
+        [("a", "b", 0.0), ("c", "d", 0.0)], "left string, right string, score double"
+    )
+    said = spark.createDataFrame(
+        [(["a", "b"], "c", "same")], "left array<string>, right string, verdict string"
+    )
+    clusters = dict(corral.spark.resolve(pairs, verdicts=said).collect())
+    assert clusters["a"] == clusters["b"] == clusters["c"] != clusters["d"]
+
+
 def test_splinks_sources_records_verdicts_and_the_source_rule(spark):
     frame = spark.read.parquet(str(data_path("files/splink_two_sources.parquet")))
     best = frame.orderBy("match_probability", ascending=False).where("source_dataset_l != source_dataset_r")
