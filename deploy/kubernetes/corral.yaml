@@ -7,7 +7,7 @@ metadata:
   labels:
     app.kubernetes.io/name: corral
     app.kubernetes.io/instance: "corral"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   maxUnavailable: 1
   # A broker outage leaves every pod unready, and must not block a node's drain.
@@ -26,7 +26,7 @@ metadata:
   labels:
     app.kubernetes.io/name: corral
     app.kubernetes.io/instance: "corral"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 automountServiceAccountToken: false
 
 ---
@@ -38,7 +38,7 @@ metadata:
   labels:
     app.kubernetes.io/name: corral
     app.kubernetes.io/instance: "corral"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 data:
   CORRAL_ALGORITHM: "repair"
   CORRAL_APP_ID: "corral"
@@ -66,7 +66,7 @@ metadata:
   labels:
     app.kubernetes.io/name: corral
     app.kubernetes.io/instance: "corral"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   # Headless: a pod answers lookups for its own shards only, so clients must be able to tell the pods apart.
   clusterIP: None
@@ -89,7 +89,7 @@ metadata:
   labels:
     app.kubernetes.io/name: corral
     app.kubernetes.io/instance: "corral"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   replicas: 1
   serviceName: corral
@@ -104,7 +104,7 @@ spec:
       labels:
         app.kubernetes.io/instance: corral
         app.kubernetes.io/name: corral
-        app.kubernetes.io/version: 0.1.0
+        app.kubernetes.io/version: 0.2.0
       annotations:
         checksum/settings: "6015798e7274dee02064e189f56d8fa83b4c53afac70da1199ca1e0b43760ff4"
     spec:
@@ -123,7 +123,7 @@ spec:
           type: RuntimeDefault
       containers:
         - name: worker
-          image: "corral:0.1.0"
+          image: "corral:0.2.0"
           imagePullPolicy: IfNotPresent
           args:
             - worker

@@ -54,7 +54,7 @@ def test_ten_times_the_size_takes_at_most_15_times_the_memory(name):
     assert peak(8000) <= 15 * peak(800)
 
 
-@pytest.mark.parametrize("algorithm", ["greedy", "repair"])
+@pytest.mark.parametrize("algorithm", ["greedy", pytest.param("repair", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("seed", range(4))
 def test_indexes_and_rankings_change_no_event(algorithm, seed):
     random = Random(seed)

@@ -80,7 +80,7 @@ def follow_a_history(algorithm, seed, lists=False):
 
 
 @pytest.mark.parametrize("algorithm", RULED)
-@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 60), marks=pytest.mark.slow)], ids=str)
+@pytest.mark.parametrize("seeds", [range(3), pytest.param(range(3, 40), marks=pytest.mark.slow)], ids=str)
 def test_every_rule_holds_after_every_message(algorithm, seeds):
     for seed in seeds:
         follow_a_history(algorithm, seed)

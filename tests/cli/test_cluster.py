@@ -126,7 +126,7 @@ def test_dead_letters_keep_the_bytes_and_the_rest_goes_on():
         (["*.none"], "cannot read *.none"),
         (["both.jsonl", "--threshold", 1], "--threshold is 1.0"),
         (["both.jsonl", "--max-depth", 0], "--max-depth is 0"),
-        (["both.jsonl", "--algorithm", "best"], "'best' is not one of"),
+        (["both.jsonl", "--algorithm", "best"], "there is no algorithm 'best'"),
         (["both.jsonl", "--events", "nowhere/events.jsonl"], "cannot write nowhere/events.jsonl"),
         (["both.jsonl", "--events", "both.jsonl"], "--events and INPUT are both"),
         (["-", "--vertices", "both.jsonl", "--clusters", "both.jsonl"], "--clusters and --vertices are both"),

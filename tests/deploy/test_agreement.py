@@ -38,7 +38,7 @@ def test_the_images_pins_cover_the_dependencies():
 
 def test_the_chart_knows_this_version_and_its_algorithms():
     assert read_yaml(CHART / "Chart.yaml")["appVersion"] == metadata.version("corral")
-    assert set(SCHEMA["algorithm"]["enum"]) == set(algorithms.NAMES)
+    assert all(re.search(SCHEMA["algorithm"]["pattern"], name) for name in (*algorithms.NAMES, "mine:Best"))
 
 
 @pytest.mark.parametrize(("patience_s", "status"), [(180, 200), (0, 503)])

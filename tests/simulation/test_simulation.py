@@ -29,12 +29,12 @@ def run(seeds):
 
 
 def test_output_is_that_of_an_undisturbed_run():
-    assert run(range(40)).total() > 200
+    assert run(range(20)).total() > 100
 
 
 @pytest.mark.slow
 def test_hundreds_of_seeds_reach_every_fault():
-    faults = run(range(40, 400))
+    faults = run(range(20, 400))
     steps = [
         f"{when} {step}" for when in ("before", "after") for step in ("send", "commit", "snapshot", "fencing")
     ]

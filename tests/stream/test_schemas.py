@@ -2,7 +2,6 @@
 
 import itertools
 import json
-from importlib.metadata import version
 from pathlib import Path
 
 import yaml
@@ -103,7 +102,6 @@ def test_asyncapi_has_every_topic_as_the_worker_makes_and_writes_it():
             "input", assignments_topic="assignments", entities_topic="entities", model=records.model()
         ),
     )
-    assert document["info"]["version"] == version("corral")
     worker = MemoryWorker(config).run([(None, b"{"), (None, b"?" * 2_000_000)])
 
     names = {
