@@ -5,12 +5,15 @@ import shutil
 import struct
 from dataclasses import replace
 from pathlib import Path
+from random import Random
 
 import msgpack
 import pytest
 
 from corral import StateError
 from corral.algorithms import greedy
+from corral.core.heirs import Heirs
+from corral.core.messages import Message, Verdict
 from corral.machine.machine import Machine
 from corral.storage import journal, snapshot
 from corral.storage.store import SnapshotKey
@@ -46,6 +49,42 @@ def test_what_a_release_stored_opens_whole_and_goes_on(version, algorithm, with_
     worker.run([(vertex.encode(), None)])
     event = json.loads(worker.events()[0])
     assert (event["type"], event["cluster"], event["seq"]) == ("remove", cluster, stored["events"])
+
+
+@pytest.mark.parametrize("version", range(1, journal.VERSION + 1))
+def test_a_releases_journal_is_taken_over_and_trimmed_and_is_then_enough_alone(version):
+    worker, stored = reopened(FIXTURES / f"v{version}-repair")
+    log = worker.cluster.logs[CONFIG.journal][0]
+    written = len(log.records)
+    MemoryWorker(replace(CONFIG, trim_journal=True), worker.cluster).run()
+    assert log.start >= written
+    assert (
+        MemoryWorker(CONFIG, worker.cluster).run().context.status.summary.items() >= stored["summary"].items()
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("with_folder", [False, True])
+def test_the_journal_and_the_snapshots_stay_flat_under_corrections(with_folder, tmp_path, monkeypatch):
+    """The list of retired cluster ids grows until it is full, so it is given a small limit here."""
+    monkeypatch.setattr(Heirs.__init__, "__defaults__", (100,))
+    state = tmp_path if with_folder else None
+    config, draw, sizes = replace(CONFIG, trim_journal=True), Random(0), []
+    worker = MemoryWorker(config, state=state)
+    log, fresh = worker.cluster.logs[CONFIG.journal][0], planted(500)
+    ids = [json.loads(value)["id"] for _, value in fresh]
+    worker.run(fresh)
+    for _ in range(10):
+        changes = [
+            {"op": "replace", "id": draw.choice(ids), "neighbors": draw.sample(ids, 3)} for _ in range(3000)
+        ]
+        worker = MemoryWorker(config, worker.cluster, state)
+        worker.run([(None, json.dumps(change).encode()) for change in changes])
+        kept = sum(len(record.value or b"") for record in log.records[log.start :])
+        sizes.append((kept, sum(path.stat().st_size for path in tmp_path.iterdir())))
+    one_snapshot = sum(map(len, MemoryWorker(CONFIG, worker.cluster).running()._replica.capture(0)))
+    assert max(kept for kept, _ in sizes[2:]) <= 3 * one_snapshot
+    assert sizes[-1][1] <= 1.2 * sizes[3][1]
 
 
 def test_a_changed_algorithm_cannot_contradict_published_events(monkeypatch):
@@ -85,6 +124,17 @@ def test_a_harmed_journal_stops_the_worker(harm, cause):
     stored.value = harm(stored.value)
     with pytest.raises(StateError, match=cause):
         MemoryWorker(CONFIG, worker.cluster).run()
+
+
+def test_a_snapshot_of_version_3_opens_with_every_part_that_is_new_in_it():
+    """It has records, a model, a verdict on lists with its details, and a cluster named after a member."""
+    data = (Path(__file__).parents[1] / "core/version-3.snapshot").read_bytes()
+    machine = snapshot.parse(data, "version 3").restore()
+    assert list(machine.engine.rules.verdicts) == [Verdict("3", ("1", "2"), "different", "v1", "ana")]
+    assert machine.records.matcher.fields("2")["first_name"] == "Anne"
+    assert machine.engine.members("1") == ["1", "2"]
+    machine.apply(Message("1", {}, "delete"))
+    assert not machine.holds("1") and machine.engine.cluster_of("2").startswith("c0.")
 
 
 def write_fixture(algorithm):

@@ -35,6 +35,9 @@ def unruly(count, seed=0, ids=12):
             records.append((None, json.dumps(ends | said).encode()))
         elif kind == "verdict":
             said = draw.choice(["same", "different", "different", "none"])
+            if near and draw.random() < 0.4:
+                ends["right"] = [ends["right"], *(f"v{other}" for other in near[:2])]
+                ends |= {"verdict_id": draw.choice(["one", "two"]), "by": "ana"}
             records.append((None, json.dumps(ends | {"verdict": said}).encode()))
         elif kind == "tombstone":
             records.append((message["id"].encode(), None))
