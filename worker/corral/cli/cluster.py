@@ -52,14 +52,16 @@ def run_options(command: Command) -> Command:
         certify_option,
         retune_option,
         option(
-            "--refresh", is_flag=True, help="INPUT is the whole truth: vertices and pairs that it lacks go."
+            "--refresh",
+            is_flag=True,
+            help="Treat INPUT as complete, and remove the records and pairs that it lacks.",
         ),
         option(
             "--max-removed",
             type=Share(),
             default=MAX_REMOVED,
             metavar="SHARE",
-            help="The most of the vertices that --refresh may remove, as 0.5 or 50%.",
+            help="The largest share of the records that --refresh may remove, such as 0.5 or 50%.",
         ),
         option("--adopt", metavar="FILE", help="Start new state from your table of ids and cluster ids."),
         option("--dry-run", is_flag=True, help="Print what would change, and write no state."),
@@ -73,7 +75,7 @@ def run_options(command: Command) -> Command:
 @click.argument("input", nargs=-1)
 @run_options
 @entities_options
-@option("--records", metavar="FILE", help="The records' own columns, for --entities.")
+@option("--records", metavar="FILE", help="A table of the records, from which --entities takes its values.")
 @settings_options
 @input_options
 @limit_options

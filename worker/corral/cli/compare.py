@@ -44,9 +44,9 @@ def _several(flag: str, kind: "click.ParamType[Any]", default: tuple[Any, ...], 
 @click.command()
 @click.argument("input", nargs=-1, required=True)
 @option("--truth", metavar="FILE", help="Each record's true entity, or a sample's, for precision and recall.")
-@option("--whole-entities", is_flag=True, help="Each entity in --truth has all its records there.")
+@option("--whole-entities", is_flag=True, help="Say that --truth lists all the records of each entity in it.")
 @_several("--threshold", click.FLOAT, (Settings.threshold,), "The thresholds to try.")
-@_several("--resolution", click.FLOAT, (Settings.resolution,), "The resolutions to try at each.")
+@_several("--resolution", click.FLOAT, (Settings.resolution,), "The resolutions to try at each threshold.")
 @_several(
     "--algorithm",
     AlgorithmName(),

@@ -25,7 +25,7 @@ _SHOWN_ROWS = 4  # of one customer
 @option("--review", is_flag=True, help="Instead, open the review page on made-up people.")
 @page_address
 def demo(vertices: int, seed: int, review: bool, http: tuple[str, int]) -> None:
-    """Turn made-up people into customers, and then cluster a matcher's scores beside connected components."""
+    """Match made-up people, and then compare corral with connected components on a matcher's scores."""
     if review:
         _review(vertices, seed, http)
         return

@@ -30,7 +30,7 @@ def generate() -> None:
 @option("--seed", type=int, default=0, help="The same seed gives the same stream.")
 @option("--truth", metavar="FILE", help="Write each record's entity here, as CSV.")
 def planted(truth: str | None, **shape: Any) -> None:
-    """Entities as a noisy matcher would score them; about five pairs a record by default."""
+    """Write made-up scores, as from a noisy matcher. By default a record has about five pairs."""
     from corral.study.planted import Planted
 
     _write(Planted(**shape), truth)
@@ -39,12 +39,15 @@ def planted(truth: str | None, **shape: Any) -> None:
 @generate.command()
 @option("--vertices", type=click.IntRange(1), default=10_000, help="How many records.")
 @option(
-    "--shared-phone", type=click.FloatRange(0, 1), default=0.0, help="The share that give one office's phone."
+    "--shared-phone",
+    type=click.FloatRange(0, 1),
+    default=0.0,
+    help="The share of the records that all give the same office phone.",
 )
 @option("--seed", type=int, default=0, help="The same seed gives the same table.")
 @option("--truth", metavar="FILE", help="Write each record's person here, as CSV.")
 def people(vertices: int, shared_phone: float, seed: int, truth: str | None) -> None:
-    """Raw records of made-up people, as CSV for `corral match`; about two records a person."""
+    """Write records of made-up people, as CSV for `corral match`. A person has about two records."""
     from corral.outputs.cluster_files import write_text_table
     from corral.study.customers import COLUMNS, Customers
 
@@ -67,19 +70,34 @@ def _hard_instance(name: str, help: str, *options: Decorator) -> None:
         log.info("the optimal cost is %s", f"{instance.optimal_cost:,}")
 
     command = option("--truth", metavar="FILE", help="Write an optimal clustering here, as CSV.")(write)
-    for decorate in (*options, option("--vertices", type=int, default=600, help="How many in all.")):
+    for decorate in (
+        *options,
+        option("--vertices", type=int, default=600, help="How many vertices the graph has."),
+    ):
         command = decorate(command)
     generate.command(name, help=help)(command)
 
 
-_hard_instance("clique", "All pairs match: the first input of the paper's upper bound.")
-_hard_instance("three-cliques", "Three cliques with left and right halves: its second input.")
+_hard_instance(
+    "clique", "Write a graph in which all pairs match. It is the first input of the paper's Theorem 2.2."
+)
+_hard_instance(
+    "three-cliques",
+    "Write three cliques with left and right halves. They are the second input of the paper's Theorem 2.2.",
+)
 _hard_instance(
     "two-cliques",
-    "Two cliques whose bridges come first: never splitting costs about n times the optimum.",
-    option("--bridges", type=int, default=1, help="Matches between the cliques, which is the optimal cost."),
+    "Write two cliques joined by early false matches. Never splitting costs about n times the optimum.",
+    option(
+        "--bridges",
+        type=int,
+        default=1,
+        help="How many matches join the cliques. This is also the optimal cost.",
+    ),
 )
-_hard_instance("tight", "Two cliques in turns: Greedy gets about half of all pairs wrong.")
+_hard_instance(
+    "tight", "Write two cliques that arrive alternately. Greedy gets about half of all pairs wrong."
+)
 
 
 def _write(stream: Iterable[tuple["Message", object]], truth: str | None) -> None:

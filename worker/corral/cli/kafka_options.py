@@ -87,7 +87,11 @@ def connection_options(command: Command) -> Command:
         option(
             "--client", type=click.Choice(clients.NAMES), default=clients.NAMES[0], help="The Kafka client."
         ),
-        option("--brokers", metavar="HOST:PORT,...", help="Default: bootstrap.servers in --kafka-config."),
+        option(
+            "--brokers",
+            metavar="HOST:PORT,...",
+            help="The Kafka brokers. Default: bootstrap.servers in --kafka-config.",
+        ),
     ):
         command = decorate(command)
     return command
@@ -112,8 +116,12 @@ _REGISTRY_FLAGS = {
         "or CORRAL_SCHEMA_REGISTRY_TOKEN.",
         metavar="URL",
     ),
-    "schema_registry_ca": flag(str, "The authorities to trust for it, in PEM.", metavar="FILE"),
-    "schema_registry_certificate": flag(str, "Our certificate and key for it, in PEM.", metavar="FILE"),
+    "schema_registry_ca": flag(
+        str, "The certificate authorities to trust for the registry, in PEM.", metavar="FILE"
+    ),
+    "schema_registry_certificate": flag(
+        str, "The client certificate and key for the registry, in PEM.", metavar="FILE"
+    ),
 }
 registry_options = group(
     "registry", _registry, SimpleNamespace(**dict.fromkeys(_REGISTRY_FLAGS)), **_REGISTRY_FLAGS

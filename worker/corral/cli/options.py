@@ -96,9 +96,11 @@ SETTINGS_FLAGS = {
     "alpha": flag(float, "For dense: the share of all weight that a large clustering may get wrong."),
     "tau": flag(float, "For dense: the factor between update times."),
     "dense_probability": flag(float, "For mixed: the chance of running dense. Default: the paper's p."),
-    "max_clusters": flag(int, "For dense: lifts the cap on clusters of two or more, outside the guarantee."),
-    "hold_messages": flag(int, "For how many further messages a pair waits for its other end."),
-    "max_held_pairs": flag(int, "The most pairs that may wait."),
+    "max_clusters": flag(
+        int, "For dense: allow this many clusters of two or more. This voids the paper's guarantee."
+    ),
+    "hold_messages": flag(int, "For how many messages a pair waits for its other record to arrive."),
+    "max_held_pairs": flag(int, "The most pairs that may wait for a record."),
     "max_waiting_verdicts": flag(int, "The most verdicts that may wait for an id that has not arrived."),
     "max_event_bytes": flag(int, "A change that lists more bytes of ids becomes several events."),
 }
@@ -110,7 +112,7 @@ certify_option = option(
 retune_option = option(
     "--retune",
     is_flag=True,
-    help="Allow a new threshold, resolution, --one-per-source or model, keeping ids.",
+    help="Allow a new threshold, resolution, --one-per-source or model, and keep the cluster ids.",
 )
 
 limit_options = group(
@@ -130,9 +132,11 @@ def cluster_file_options(command: Command) -> Command:
     command = option(
         "--raw-ids", is_flag=True, help="In CSV, leave ids that look like formulas as they are."
     )(command)
-    return option("--clusters-format", type=formats, help="Default: by the file's extension, or else csv.")(
-        command
-    )
+    return option(
+        "--clusters-format",
+        type=formats,
+        help="The format of --clusters. Default: by the file's extension, or else csv.",
+    )(command)
 
 
 _PAIR_FLAGS = {
@@ -147,7 +151,9 @@ _PAIR_FLAGS = {
         str, "The data set that the right id belongs to, or 'none'.", metavar="COLUMN"
     ),
     "two_tables": flag(
-        bool, "Left and right ids number different tables: 7 is left:7 or right:7.", is_flag=True
+        bool,
+        "The left and right ids come from different tables, so 7 becomes left:7 or right:7.",
+        is_flag=True,
     ),
 }
 
@@ -158,11 +164,13 @@ KEY_FORMAT_FLAG = flag(
 pair_options = group("pair_flags", PairFlags, PairFlags(), **_PAIR_FLAGS, key_format=KEY_FORMAT_FLAG)
 
 FILE_FLAGS = {
-    "input_format": flag(click.Choice(INPUT_FORMATS), "What INPUT is. Default: told from its content."),
-    "encoding": flag(
-        str, "Of text files with no byte-order mark. Default: UTF-8, or else cp1252 for tables."
+    "input_format": flag(
+        click.Choice(INPUT_FORMATS), "The format of INPUT. Default: detected from its content."
     ),
-    "delimiter": flag(str, "Between the cells of a table: one character, or 'tab'.", metavar="CHAR"),
+    "encoding": flag(
+        str, "The encoding of text with no byte-order mark. Default: UTF-8, or else cp1252 for tables."
+    ),
+    "delimiter": flag(str, "The character between the cells of a table, or 'tab'.", metavar="CHAR"),
     "header_line": flag(click.IntRange(0), "The line that names the columns; 0 if none.", metavar="N"),
     "sheet": flag(str, "The sheet of an Excel workbook that holds the table.", metavar="NAME"),
 }
@@ -173,9 +181,13 @@ input_options = group(
     ReadOptions(),
     **FILE_FLAGS,
     **_PAIR_FLAGS,
-    missing_id=flag(str, "What means 'no partner', such as NA; or 'none'.", metavar="TEXT"),
+    missing_id=flag(
+        str,
+        "The id that means a record matched nothing, such as NA. With 'none', every id is real.",
+        metavar="TEXT",
+    ),
     vertices=flag(str, "For a pair table: every record's id, in order of arrival.", metavar="FILE"),
-    id_column=flag(str, "The ids in --vertices and --truth.", metavar="COLUMN"),
-    source_column=flag(str, "Their data set in --vertices and --truth, or 'none'.", metavar="COLUMN"),
-    entity_column=flag(str, "The true entity in --truth.", metavar="COLUMN"),
+    id_column=flag(str, "The column of ids in --vertices and --truth.", metavar="COLUMN"),
+    source_column=flag(str, "The column of sources in --vertices and --truth, or 'none'.", metavar="COLUMN"),
+    entity_column=flag(str, "The column of true entities in --truth.", metavar="COLUMN"),
 )

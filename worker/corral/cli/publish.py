@@ -20,12 +20,18 @@ log = logging.getLogger(__name__)
 
 @click.command()
 @click.argument("input", nargs=-1, required=True)
-@option("--topic", required=True, help="It is created if it is missing.")
+@option("--topic", required=True, help="The topic to send to. It is created if it is missing.")
 @connection_options
 @option("--key", help="Key every message with this, such as a tenant, and let the key pick the partition.")
-@option("--key-field", metavar="FIELD", help="Likewise, with each message's value of this field.")
-@option("--partition", type=click.IntRange(0), help="Default: by the key if one is chosen, else 0.")
-@option("--partitions", type=click.IntRange(1, 100_000), default=1, help="How many a new topic gets.")
+@option("--key-field", metavar="FIELD", help="Key each message with its value of this field.")
+@option(
+    "--partition",
+    type=click.IntRange(0),
+    help="The partition to send to. Default: the key's partition if you choose a key, or else 0.",
+)
+@option(
+    "--partitions", type=click.IntRange(1, 100_000), default=1, help="How many partitions a new topic gets."
+)
 @option("--rate", type=Number(0.001), help="At most this many messages a second.")
 @option(
     "--as",

@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 
 def page_address(command: Command) -> Command:
-    help = "Serve the page here. Beyond loopback it needs CORRAL_LOOKUP_TOKEN."
+    help = "Serve the page here. Any address but loopback needs CORRAL_LOOKUP_TOKEN."
     return option("--http", type=Address(), default="127.0.0.1:9466", help=help)(command)
 
 
@@ -34,7 +34,7 @@ def page_address(command: Command) -> Command:
 @option(
     "--state",
     metavar="DIR|URL",
-    help="Read the newest snapshot here. It is never written. A worker needs none.",
+    help="Read the newest snapshot here, without changing it. This is optional when following a worker.",
 )
 @option("--shard", type=click.IntRange(0), help="Which shard, under --graph-per partition.")
 @option(
@@ -44,8 +44,8 @@ def page_address(command: Command) -> Command:
     type=OnePath(),
     help="A table with each record's id and columns, to show and search. Repeat it for each source.",
 )
-@option("--id-column", metavar="COLUMN", help="The ids in --records.")
-@option("--source-column", metavar="COLUMN", help="Their data set in --records, or 'none'.")
+@option("--id-column", metavar="COLUMN", help="The column of ids in --records.")
+@option("--source-column", metavar="COLUMN", help="The column of sources in --records, or 'none'.")
 @option(
     "--verdicts",
     metavar="FILE",
@@ -54,10 +54,12 @@ def page_address(command: Command) -> Command:
     help="Apply the verdicts here, and add new ones. If it is repeated, they are added to the last.",
 )
 @option("--topic", help="Follow a worker, and send verdicts to this topic, which it reads.")
-@option("--app-id", help="That worker's. Default: as in --state, or as --topic starts, or corral.")
+@option(
+    "--app-id", help="The worker's --app-id. Default: the one in --state, or the start of --topic, or corral."
+)
 @option(
     "--dead-letter-topic",
-    help="That worker's, which says why a verdict was rejected. Default: APP.dead-letters.",
+    help="The topic in which the worker says why it rejected a verdict. Default: APP.dead-letters.",
 )
 @connection_options
 @page_address

@@ -14,10 +14,13 @@ log = logging.getLogger(__name__)
 
 @click.command()
 @option(
-    "--to", required=True, metavar="URL", help="sqlite:///FILE, or postgresql://USER:PASSWORD@HOST/DATABASE."
+    "--to",
+    required=True,
+    metavar="URL",
+    help="The database, as sqlite:///FILE or postgresql://USER:PASSWORD@HOST/DATABASE.",
 )
-@option("--assignments-topic", help="The worker's, for corral_members and corral_history.")
-@option("--entities-topic", help="The worker's, for corral_entities.")
+@option("--assignments-topic", help="Fill corral_members and corral_history from this topic.")
+@option("--entities-topic", help="Fill corral_entities from this topic.")
 @connection_options
 @option("--exit-when-caught-up", is_flag=True, help="Exit once what is in the topics now has been stored.")
 def sink(

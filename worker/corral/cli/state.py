@@ -71,7 +71,9 @@ def verify(dir: str, shard: int | None) -> None:
 
 @state.command()
 @click.argument("dir")
-@option("--clusters", metavar="FILE", help="Where to write them: .csv, .jsonl or .parquet. Default: -.")
+@option(
+    "--clusters", metavar="FILE", help="Write the clusters here, as .csv, .jsonl or .parquet. Default: -."
+)
 @option("--verdicts", metavar="FILE", is_flag=False, flag_value="-", help="Write the verdicts, as CSV.")
 @cluster_file_options
 @_shard_option

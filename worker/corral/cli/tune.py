@@ -18,9 +18,14 @@ from corral.outputs.progress import progress_bar
 @click.argument("input", nargs=-1, required=True)
 @verdicts_option
 @option("--truth", metavar="FILE", help="A random sample of records, or all, each with its true entity.")
-@option("--whole-entities", is_flag=True, help="Each entity in --truth has all its records there.")
-@option("--threshold", type=float, default=0.5, help="The present one, which stays unless another is better.")
-@option("--resolution", type=float, default=0.1, help="The present one.")
+@option("--whole-entities", is_flag=True, help="Say that --truth lists all the records of each entity in it.")
+@option(
+    "--threshold",
+    type=float,
+    default=0.5,
+    help="The threshold that you use now. It is kept unless another is better.",
+)
+@option("--resolution", type=float, default=0.1, help="The resolution that you use now.")
 @option("--one-per-source", metavar="A,B,...", default="", help="Sources with no duplicates, or 'all'.")
 @option("--summary", metavar="FILE", help="Write the choice and every figure, as JSON; - is standard output.")
 @option("--report", metavar="FILE", help="Write one self-contained HTML page, with a heat map.")

@@ -16,5 +16,5 @@ verdicts_option = option(
     type=OnePath(),
     metavar="FILE",
     multiple=True,
-    help="People's decisions. Repeat the flag for several files; the last row on a pair counts.",
+    help="A file of same-or-different decisions. You may give several. The last row on a pair counts.",
 )

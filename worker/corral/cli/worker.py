@@ -36,10 +36,10 @@ log = logging.getLogger(__name__)
 
 @click.command()
 @connection_options
-@option("--input-topic", required=True, help="Where the messages are.")
+@option("--input-topic", required=True, help="The topic to read messages from.")
 @option("--app-id", default=WorkerConfig.app_id, help="Names the application's groups and topics.")
-@option("--output-topic", default="", help="For events. Default: APP.events.")
-@option("--dead-letter-topic", default="", help="For rejected messages. Default: APP.dead-letters.")
+@option("--output-topic", default="", help="The topic for events. Default: APP.events.")
+@option("--dead-letter-topic", default="", help="The topic for rejected messages. Default: APP.dead-letters.")
 @option("--assignments-topic", help="Keep each vertex's cluster in this compacted topic.")
 @option("--entities-topic", help="Keep each cluster's merged row in this compacted topic.")
 @prefer_option
@@ -55,7 +55,7 @@ log = logging.getLogger(__name__)
     "--retune-number",
     type=click.IntRange(0),
     default=0,
-    help="Retune only if this is above the last retune's, so that a restarted old worker cannot tune back.",
+    help="Raise this with each retune, so that an old worker that restarts cannot undo the change.",
 )
 @option("--start-from", type=StoreLocation(), help="For a new application: start from the snapshot here.")
 @option(
@@ -68,7 +68,7 @@ log = logging.getLogger(__name__)
     "--output-format",
     type=click.Choice(["json", "msgpack"]),
     default=WorkerConfig.output_format,
-    help="Of events.",
+    help="The format of the events.",
 )
 @option(
     "--graph-per",
@@ -82,13 +82,18 @@ log = logging.getLogger(__name__)
     type=Number(0),
     default=WorkerConfig.snapshot_interval,
     metavar="SECONDS",
-    help="Between snapshots.",
+    help="The time between snapshots.",
 )
 @option(
-    "--keep-snapshots", type=click.IntRange(1), default=WorkerConfig.keep_snapshots, help="For each shard."
+    "--keep-snapshots",
+    type=click.IntRange(1),
+    default=WorkerConfig.keep_snapshots,
+    help="How many snapshots to keep for each shard.",
 )
 @option(
-    "--trim-journal", is_flag=True, help="Write checkpoints into the journal, and delete what lies before."
+    "--trim-journal",
+    is_flag=True,
+    help="Now and then, write the whole state into the journal and delete the older entries.",
 )
 @option(
     "--erase-within",
@@ -103,16 +108,26 @@ log = logging.getLogger(__name__)
     help=f"How long a silent worker keeps its shards. Default: {WorkerConfig.session_timeout}.",
 )
 @option(
-    "--member-id", help="A name of this worker's own; back within the session timeout, it keeps its shards."
+    "--member-id",
+    help="Name this worker, so that it keeps its shards if it restarts within --session-timeout.",
 )
 @option("--http", type=Address(), default="127.0.0.1:9464", help="Serve /metrics, /healthz and /readyz.")
-@option("--lookup", type=Address(), help="Serve lookups. Beyond loopback it needs CORRAL_LOOKUP_TOKEN.")
+@option(
+    "--lookup", type=Address(), help="Serve lookups here. Any address but loopback needs CORRAL_LOOKUP_TOKEN."
+)
 @option(
     "--exit-when-caught-up", is_flag=True, help="Exit once the input that is there now has been committed."
 )
 @option("--summary", metavar="FILE", help="Write the summary at exit, as JSON.")
-@option("--log-format", type=click.Choice(["json", "text"]), default="json", help="Of standard error.")
-@option("--log-level", type=click.Choice(logs.LEVELS), default="info", help="The least that is logged.")
+@option(
+    "--log-format",
+    type=click.Choice(["json", "text"]),
+    default="json",
+    help="The format of the log on standard error.",
+)
+@option(
+    "--log-level", type=click.Choice(logs.LEVELS), default="info", help="The lowest level that is logged."
+)
 @pair_options
 @registry_options
 @settings_options
