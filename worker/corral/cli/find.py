@@ -69,5 +69,10 @@ def find(
         click.echo(
             f"{place.place} ({place.kind}) holds it. It will go {place.goes}.".replace("go never", "never go")
         )
-    found = "Nothing else" if places else "Nothing"
-    click.echo(f"{found} holds {excerpt(id)} in {', '.join(finder.searched)}.")
+    holding = [place.place for place in places]
+    if clear := [
+        name
+        for name in finder.searched
+        if not any(one == name or one.startswith(f"{name.rstrip('/')}/") for one in holding)
+    ]:
+        click.echo(f"{excerpt(id)} is not in {', '.join(clear)}.")

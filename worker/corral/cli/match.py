@@ -107,8 +107,9 @@ def match(
         log.info(
             "the cut-off between a match and no match is a guess. To check it, answer some questions in "
             "`corral review --state %s --verdicts verdicts.csv`, and then match with --verdicts and "
-            "--relearn",
+            "--relearn%s",
             state or "DIR",
+            "" if state else ". For that, first match with --state DIR, which saves the clusters",
         )
     if not wanted and state is None:
         log.info("nothing was written; ask for --clusters FILE or --entities FILE")

@@ -13,18 +13,23 @@ _MUCH_CUT = 0.1
 
 
 def report(summary: Mapping[str, Any]) -> None:
+    def counted(plural: str, singular: str = "") -> str:
+        return f"1 {singular or plural[:-1]}" if summary[plural] == 1 else f"{summary[plural]:,} {plural}"
+
     log.info(
-        "{vertices:,} vertices in {clusters:,} clusters (the largest has {largest_cluster:,}), "
-        "cost {cost:,.3f}, by {algorithm}".format_map(summary)
+        "%s in %s (the largest has %s), cost %s, by %s",
+        *(counted("vertices", "vertex"), counted("clusters"), f"{summary['largest_cluster']:,}"),
+        *(f"{summary['cost']:,.3f}", summary["algorithm"]),
     )
     log.info(
-        "this run: {messages:,} messages, {duplicates:,} duplicates, {rejected:,} rejected, "
-        "{events:,} events".format_map(summary)
+        "this run: %s, %s, %s rejected, %s",
+        *(counted("messages"), counted("duplicates"), f"{summary['rejected']:,}", counted("events")),
     )
     if summary["verdicts"] or summary["waiting_verdicts"]:
         log.info(
-            "{verdicts:,} verdicts are in force, {overruling_verdicts:,} of them against the score; "
-            "{waiting_verdicts:,} wait for a vertex".format_map(summary)
+            "%s %s in force, %s of them against the score; %s waiting for a vertex",
+            *(counted("verdicts"), "is" if summary["verdicts"] == 1 else "are"),
+            *(f"{summary['overruling_verdicts']:,}", f"{summary['waiting_verdicts']:,}"),
         )
     if "cost_lower_bound" in summary:
         cost, bound = summary["cost"], summary["cost_lower_bound"]

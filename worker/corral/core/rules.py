@@ -119,7 +119,9 @@ class Rules:
                 self.verdicts.drop(entry, name)
                 if entry.binds:
                     continue
+                known = len(self.unchecked)
                 self._release(entry)
+                del self.unchecked[known:]  # it bound no two vertices, so no group has come apart
             self.verdicts.remove([entry])
         return bool(named)
 

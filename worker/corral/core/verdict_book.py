@@ -96,7 +96,7 @@ class VerdictBook:
         if verdict.details != _NO_DETAILS:
             self.pair_details[_ordered(left, right)] = verdict.details
             if verdict.verdict_id:
-                self._by_id[verdict.verdict_id] = left, right
+                self._by_id[verdict.verdict_id] = _ordered(left, right)  # as after a restore
         return verdict
 
     def add_list(

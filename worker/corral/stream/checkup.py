@@ -132,7 +132,7 @@ class Checkup:
         """Check the model against the saved state, and against the input's first records."""
         config, model = self._config, self._config.model
         check_rules(config.prefer)
-        store = self._store if self._has_begun() else config.start_from
+        store = (self._store if self._has_begun() else None) or config.start_from
         for entry in store.entries()[:1] if store else ():
             assert store is not None
             machine = snapshot.parse(store.read(entry), store.describe(entry)).restore()
