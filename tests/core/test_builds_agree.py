@@ -82,7 +82,7 @@ def test_verdicts_under_greedy_give_the_events_of_the_release_that_brought_them(
 )
 def test_the_public_streams_give_the_events_of_the_release(flags, released):
     streams = sorted(data_path().glob("*.jsonl.gz"))
-    if "mixed" in flags:  # an offline solve of the largest takes the release minutes
+    if "mixed" in flags:  # an offline solve of the largest takes a release minutes
         streams = [stream for stream in streams if stream.stat().st_size < 100_000]
     calls = [f"{stream} {flags}" for stream in streams]
     assert events(calls, {}) == events(calls, released)

@@ -42,25 +42,28 @@ def settings_of(app, topic):
 
 def test_a_deleted_id_leaves_a_silent_streams_journal_and_snapshots_in_time(app):
     app.create()
+    app.create(
+        f"{app.id}.events"
+    )  # with the usual retention, or Kafka might delete them before they are checked
     flags = "--erase-within", "20s", "--assignments-topic", f"{app.id}.table", "--snapshot-interval", 1
     app.produce([(None, b'{"id": "forget-me"}'), *planted(100)])
     app.run(*flags)
     before, found = scanned(app), listed(app)
-    others = {app.input, f"{app.id}.events", f"{app.id}.table"}
-    assert app.journal in before and len(before) > 1 and found.keys() == before | others
+    others, table = {app.input, f"{app.id}.events"}, {f"{app.id}.table"}  # Kafka may compact that at any time
+    assert app.journal in before and len(before) > 1 and found.keys() == before | others | table
     assert "within 20s" in found[app.journal]["goes"]
 
     worker = app.start(*flags)
-    assert app.input in worker.logged("can keep a deleted id")["message"]
+    worker.logged(f"{app.input} can keep a deleted id")
     worker.logged("trimmed the journal")
     app.produce([(b"forget-me", None)])
     app.catches_up()
     time.sleep(20)
-    assert scanned(app) == set() and listed(app).keys() == others
+    assert scanned(app) == set() and listed(app).keys() - table == others
     assert worker.metric("corral_checkpoint_timestamp_seconds") > time.time() - 20
     worker.stop()
     app.assert_undisturbed()
-    assert settings_of(app, f"{app.id}.events")["retention.ms"] == "10000"
+    assert settings_of(app, f"{app.id}.dead-letters")["retention.ms"] == "10000"
     assert settings_of(app, f"{app.id}.table")["max.compaction.lag.ms"] == "5000"
 
 
