@@ -68,12 +68,15 @@ def filled(query, shard):
 
 def test_every_dashboard_query_has_data_and_every_alert_names_real_metrics(cluster, app, tmp_path):
     app.create(partitions=2)
-    pod = cluster.start(graphPer="partition", state={"snapshotIntervalSeconds": 1}).becomes_ready()
+    pod = cluster.start(
+        graphPer="partition", certify=True, state={"snapshotIntervalSeconds": 1}
+    ).becomes_ready()
     streams = [unruly(100, seed) + planted(20_000, seed) for seed in range(2)]
     with scraping(pod.ports["http"], tmp_path) as prometheus, app.under_load(streams, chunk=5):
         eventually(lambda: len(prometheus.values("rate(corral_commit_seconds_count[1m]) > 0")) == 2)
         eventually(lambda: len(prometheus.values("corral_snapshot_timestamp_seconds > 0")) == 2)
 
+        eventually(lambda: len(prometheus.values("corral_cost_lower_bound > 0")) == 2)
         offered = {}
         for variable in DASHBOARD["templating"]["list"][1:]:
             series, label = re.fullmatch(r"label_values\((.+), (\w+)\)", variable["query"]).groups()

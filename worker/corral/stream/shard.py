@@ -97,6 +97,7 @@ class Shard:
     def _load(self) -> None:
         context, replica = self.context, Replica(self.context.layout, self.context.shard)
         self.status.restores += 1
+        self.status.certificate = {}
         start = context.journal_offset(
             "start"
         )  # before the snapshot and the end after it: an owner moves both
@@ -196,7 +197,6 @@ class Shard:
 
     def _drop(self) -> None:
         self.status.role, self.status.retuning = Role.RESTORING, False
-        self.status.certificate = {}
         self.context.gate.show(None)
         held = self._writer, self._owner, self._journal
         self._replica = self._writer = self._owner = self._journal = None
