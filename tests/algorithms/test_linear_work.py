@@ -25,8 +25,11 @@ def work(name, size):
         engine.algorithm.restore(
             engine.algorithm.state() | {"bank": 0, "verdict_bank": 0, "unsettled": False}
         )
+        if algorithm == "repair":
+            engine.algorithm.bank_steps = 100_000_000  # as in production; the uncompiled tests have less
         sample, done = (measured[done : done + 60], done + 60) if done else (measured, 0)
-        found.append(sum(lines_run(engine, sample)) / len(sample) * len(measured))
+        counts = sorted(lines_run(engine, sample))[:57]  # a table that doubles makes one message dear
+        found.append(sum(counts) / len(counts) * len(measured))
     return found
 
 

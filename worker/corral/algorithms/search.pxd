@@ -5,7 +5,7 @@ from corral.core.rows cimport Rows
 from corral.core.rules cimport Rules
 from corral.core.int_map cimport IntMap
 
-cdef i64 NOWHERE, _VERTEX_STEPS, _HUB_PAIRS, _LARGE_UNIT, _MOST_PUT_OUT
+cdef i64 NOWHERE, _VERTEX_STEPS, _HUB_PAIRS, _HUB_PRICE, _LARGE_UNIT, _MOST_PUT_OUT
 
 cdef class Search:
     cdef readonly Rules rules
@@ -23,6 +23,7 @@ cdef class Search:
     cdef bring(self, i64 vertex, i64 target)
     cdef shove(self, i64 vertex, i64 target)
     @cython.final
+    @cython.locals(degree=i64)
     cdef i64 price(self, i64 vertex) except? 9999
     @cython.locals(degree=i64)
     cdef bint is_hub(self, i64 vertex)

@@ -14,6 +14,7 @@ from corral.core.rules import Rules
 
 _VERTEX_STEPS = 8  # handling a vertex takes about as long as reading this many pairs
 _HUB_PAIRS = 512
+_HUB_PRICE = 64
 _LARGE_UNIT = 32
 _MOST_PUT_OUT = 16  # of one side of a verdict on lists
 
@@ -90,7 +91,11 @@ class Search:
                 rival = self.rules.rival(self.log.at[at])
 
     def price(self, vertex: int) -> int:
-        return _VERTEX_STEPS + self.rows.degrees.at[vertex]
+        """Return the steps for handling a vertex. A hub is made dear, since moving it seldom gains."""
+        degree: int = self.rows.degrees.at[vertex]
+        return _VERTEX_STEPS + (
+            _HUB_PRICE * degree if degree > _HUB_PAIRS and self.is_hub(vertex) else degree
+        )
 
     def is_hub(self, vertex: int) -> bool:
         """Tell whether a vertex has far more pairs than its cluster has members, as a placeholder does."""
@@ -115,7 +120,7 @@ class Search:
             if rows.pool.at[at + 1] > repulsion:
                 if clustering.labels.at[rows.pool.at[at]] == home:
                     inside += 1
-                else:
+                elif not self.is_hub(rows.pool.at[at]):  # a hub is at odds with almost all its matches
                     self.suspect(rows.pool.at[at])
         size = clustering.sizes.at[home]
         if inside == size - 1 or size > self.steps >> 2:
