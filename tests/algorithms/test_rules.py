@@ -88,6 +88,7 @@ def test_every_rule_holds_after_every_message(algorithm, seeds):
 
 
 @pytest.mark.parametrize("algorithm", RULED)
+@pytest.mark.slow
 def test_the_checker_agrees(algorithm, tmp_path):
     for seed in range(4):
         accepted, events, sources = follow_a_history(algorithm, seed)

@@ -222,6 +222,7 @@ def test_json_lines_import_nothing_heavy():
     assert not re.search(rb"pyarrow|openpyxl|\brich\b|pair_table", imported)
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar(tmp_path):
     pty = pytest.importorskip("pty")
     path = save(tmp_path / "pairs.csv", "id1,id2\n" + "".join(f"{n},{n + 1}\n" for n in range(600)))

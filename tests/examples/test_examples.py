@@ -53,6 +53,7 @@ def events(tmp_path):
     return path
 
 
+@pytest.mark.slow
 def test_sqlite_follows_a_file_through_a_gap_and_a_restart(events, tmp_path):
     database, lines = tmp_path / "clusters.db", read_lines(events)
     run(TO_SQLITE, database, "--file", write_lines(tmp_path / "half.jsonl", lines[:100]))
@@ -64,6 +65,7 @@ def test_sqlite_follows_a_file_through_a_gap_and_a_restart(events, tmp_path):
     assert table(database) == clusters_in(tmp_path / "clusters.csv") != half
 
 
+@pytest.mark.slow
 def test_sqlite_explains_events_that_follow_a_backfill(events, tmp_path):
     database, lines = tmp_path / "clusters.db", read_lines(events)
     later = write_lines(tmp_path / "later.jsonl", lines[100:])

@@ -85,6 +85,7 @@ def test_a_snapshot_cut_anywhere_is_damaged_whatever_its_checksum():
 
 
 @pytest.mark.parametrize("name", TARGETS)
+@pytest.mark.slow
 def test_altered_bytes_raise_only_errors_meant_for_users(name):
     target, chance = TARGETS[name], random.Random(0)
     for seed in target.seeds():

@@ -33,7 +33,8 @@ def test_the_documented_limits_are_the_code_s():
     )
     documented = {(flag, int(value.replace(",", ""))) for _, value, flag in rows}
     settings = {
-        name: getattr(Settings, name) for name in ("max_held_pairs", "hold_messages", "max_event_bytes")
+        name: getattr(Settings, name)
+        for name in ("max_held_pairs", "hold_messages", "max_event_bytes", "max_waiting_verdicts")
     }
     expected = {
         ("--" + name.replace("_", "-"), value) for name, value in (asdict(Limits()) | settings).items()
