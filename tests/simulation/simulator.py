@@ -117,10 +117,11 @@ class Process:
         simulation.check_lookups(self)
         if simulation.happens(f"error at {point}"):
             raise failure(f"injected at {point}")
-        if simulation.happens(f"kill at {point}", 0.5):
+        weight = 5 if point == "trim" else 0.5  # trims are rare
+        if simulation.happens(f"kill at {point}", weight):
             simulation.faults[f"kill {self.doing()}"] += 1
             raise Killed
-        if simulation.happens(f"freeze at {point}", 0.5):
+        if simulation.happens(f"freeze at {point}", weight):
             self.frozen = True
             simulation.owner = "ab".replace(self.name, "")
             for _ in range(simulation.draw.randrange(25)):
