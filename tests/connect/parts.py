@@ -103,32 +103,43 @@ def kafka_connect(folder, brokers):
         yield start
 
 
-@contextmanager
-def postgresql():
-    """Its port, and a function that runs SQL."""
-    found = [*sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb")), shutil.which("initdb")]
-    if not found[0]:
-        missing("NO POSTGRESQL, SO DEBEZIUM WAS NOT TESTED: install Debian's postgresql")
-    programs, port = Path(found[0]).resolve().parent, free_port()
-    user = "nobody" if os.geteuid() == 0 else None  # it will not run as root
+class PostgreSQL:
+    def __init__(self, programs, home, user):
+        self._programs, self._home, self._user = programs, home, user
+        self.port = free_port()
+        self.url = f"postgresql://test@127.0.0.1:{self.port}/postgres"
+        self._run("initdb", "-D", "data", "-U", "test", "-A", "trust", "--no-sync")
 
-    def run(program, *arguments):
-        done = subprocess.run(
-            [programs / program, *arguments], user=user, cwd=home, capture_output=True, text=True
-        )
+    def start(self):
+        options = f"-p {self.port} -h 127.0.0.1 -k {self._home} -c wal_level=logical -c fsync=off"
+        self._run("pg_ctl", "-D", "data", "-l", "log", "-o", options, "-w", "start")
+
+    def crash(self):
+        """Stop at once, as in a power cut."""
+        self._run("pg_ctl", "-D", "data", "-m", "immediate", "stop")
+
+    def sql(self, statements):
+        return self._run("psql", "-XAt", self.url, "-c", statements)
+
+    def _run(self, program, *arguments):
+        command = [self._programs / program, *arguments]
+        done = subprocess.run(command, user=self._user, cwd=self._home, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
         return done.stdout.strip()
 
+
+@contextmanager
+def postgresql():
+    found = [*sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb")), shutil.which("initdb")]
+    if not found[0]:
+        missing("NO POSTGRESQL, SO DEBEZIUM WAS NOT TESTED: install Debian's postgresql")
+    user = "nobody" if os.geteuid() == 0 else None  # it will not run as root
     with tempfile.TemporaryDirectory() as home:
         if user:
             shutil.chown(home, user)
-        run("initdb", "-D", "data", "-U", "test", "-A", "trust", "--no-sync")
-        options = f"-p {port} -h 127.0.0.1 -k {home} -c wal_level=logical -c fsync=off"
-        run("pg_ctl", "-D", "data", "-l", "log", "-o", options, "-w", "start")
+        server = PostgreSQL(Path(found[0]).resolve().parent, home, user)
+        server.start()
         try:
-            yield (
-                port,
-                lambda sql: run("psql", "-XAt", f"postgresql://test@127.0.0.1:{port}/postgres", "-c", sql),
-            )
+            yield server
         finally:
-            run("pg_ctl", "-D", "data", "-m", "immediate", "stop")
+            server.crash()

@@ -3,6 +3,7 @@
 import json
 import random
 from contextlib import ExitStack, closing
+from itertools import pairwise
 
 import pytest
 
@@ -45,21 +46,29 @@ def changes():
             yield f"DELETE FROM customers WHERE id = {other}", {"op": "delete", "id": other}
 
 
+def former_clusters(assignments):
+    """Return each living id with each cluster that it has left."""
+    stays = {}
+    for message in assignments:
+        name, cluster = message.key().decode(), message.value()
+        stays[name] = [*stays.get(name, ()), cluster.decode()] if cluster else []
+    return sorted((name, old) for name, path in stays.items() for old, new in pairwise(path) if old != new)
+
+
 def test_the_tables_follow_inserts_updates_and_deletes(brokers, tmp_path):
-    statements, messages = zip(
-        *changes(), ("INSERT INTO customers (id) VALUES (9999)", {"id": 9999}), strict=True
-    )
+    empty = "INSERT INTO customers (id) VALUES (9999)", {"id": 9999}
+    statements, messages = zip(*changes(), empty, strict=True)
     model, merged = records.write_model(tmp_path / "model.toml"), tmp_path / "merged.jsonl"
     plain = write_lines(tmp_path / "changes.jsonl", messages)
     outputs = "--clusters", tmp_path / "clusters.jsonl", "--entities", merged, "--events", "-"
     events = corral("match", plain, "--model", model, *outputs).stdout_bytes.splitlines()
     with ExitStack() as stack:
-        port, sql = stack.enter_context(postgresql())
+        server = stack.enter_context(postgresql())
+        port, sql = server.port, server.sql
         start = stack.enter_context(kafka_connect(tmp_path, brokers))
         sql(
-            "CREATE TABLE customers (id bigint PRIMARY KEY, first_name text, last_name text, date_of_birth "
-            "date,"
-            " address text, postcode text, phone text, email text, notes text);"
+            "CREATE TABLE customers (id bigint PRIMARY KEY, first_name text, last_name text,"
+            " date_of_birth date, address text, postcode text, phone text, email text, notes text);"
             f"CREATE PUBLICATION dbz_publication FOR TABLE customers; {statements[0]}"
         )
         app = stack.enter_context(closing(Application(brokers, "confluent", tmp_path)))
@@ -69,25 +78,19 @@ def test_the_tables_follow_inserts_updates_and_deletes(brokers, tmp_path):
         worker = app.start("--model", model, *topics)
         start("customers", connector(port, "customers", app.id))
         eventually(lambda: app.end(app.input))
-        for first in range(1, len(statements), 40):
-            sql(";".join(statements[first : first + 40]))
-        eventually(lambda: b"9999" in app.read("public.customers")[-1].key())
-        app.catches_up()
+        # The worker publishes where each record is at the end of a batch. So a history needs several batches.
+        for first in range(1, len(statements), 100):
+            sql(";".join(statements[first : first + 100]))
+            sent = len(statements[: first + 100])
+            eventually(lambda sent=sent: sum(bool(m.value()) for m in app.read("public.customers")) == sent)
+            app.catches_up()
         worker.stop()
         assert app.events() == events and not app.read("dead-letters")
         assert any(
             b"__debezium_unavailable_value" in (m.value() or b"") for m in app.read("public.customers")
         )
 
-        corral(
-            "sink",
-            "--to",
-            f"postgresql://test@127.0.0.1:{port}/postgres",
-            "--brokers",
-            brokers,
-            *topics,
-            "--exit-when-caught-up",
-        )
+        corral("sink", "--to", server.url, "--brokers", brokers, *topics, "--exit-when-caught-up")
 
         def rows(query, key):
             return sorted(json.loads(sql(f"SELECT json_agg(t) FROM ({query}) t")), key=lambda row: row[key])
@@ -98,7 +101,8 @@ def test_the_tables_follow_inserts_updates_and_deletes(brokers, tmp_path):
         assert {row["id"] for row in rows("SELECT id FROM corral_history", "id")} == {
             row["id"] for row in clusters
         }
-        assert int(sql("SELECT count(*) FROM corral_history WHERE valid_to >= valid_from")) > 0
+        past = rows("SELECT id, cluster FROM corral_history WHERE valid_to >= valid_from", "id")
+        assert past and sorted(tuple(row.values()) for row in past) == former_clusters(app.read("members"))
         assert rows("SELECT * FROM corral_entities", "cluster") == sorted(
             read_lines(merged), key=lambda row: row["cluster"]
         )

@@ -64,7 +64,8 @@ def test_inserts_updates_and_deletes_give_the_events_of_plain_messages(brokers, 
     expected = Undisturbed([(None, json.dumps(message).encode()) for message in messages], algorithm="repair")
     assert {"split", "merge"} <= {json.loads(event)["type"] for event in expected.events}
     with ExitStack() as stack:
-        port, sql = stack.enter_context(postgresql())
+        server = stack.enter_context(postgresql())
+        port, sql = server.port, server.sql
         start = stack.enter_context(kafka_connect(tmp_path, brokers))
         sql(
             "CREATE TABLE pairs (unique_id_l bigint, unique_id_r bigint, match_probability numeric(5, 4)"
@@ -98,7 +99,8 @@ def test_large_columns_and_a_primary_key_that_is_not_the_id(brokers, tmp_path):
         "document": ("jsonb", f"'{json.dumps([501, *far])}'"),
     }
     with ExitStack() as stack:
-        port, sql = stack.enter_context(postgresql())
+        server = stack.enter_context(postgresql())
+        port, sql = server.port, server.sql
         start = stack.enter_context(kafka_connect(tmp_path, brokers))
         for table, (kind, value) in large.items():
             sql(

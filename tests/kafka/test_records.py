@@ -3,6 +3,7 @@
 import json
 import sqlite3
 import subprocess
+import time
 from contextlib import closing, suppress
 
 import pytest
@@ -128,3 +129,25 @@ def test_a_backfill_needs_no_model_and_an_erased_record_leaves_nothing(app, tmp_
     worker.stop()
     corral(*sink)
     assert not [text for text in (b"Quixotic", b"x-17") if text in (tmp_path / "sink.db").read_bytes()]
+
+
+@pytest.mark.parametrize("client", ["confluent"])
+def test_a_stopped_sink_loses_a_record_whose_tombstone_kafka_has_dropped(app, tmp_path):
+    topic, database = f"{app.id}.members", tmp_path / "sink.db"
+    eager = {"segment_ms": 100, "delete_retention_ms": 100, "min_cleanable_dirty_ratio": 0}
+    app.create(topic, cleanup_policy="compact", **eager)
+    sink = "sink", "--to", f"sqlite:///{database}", "--brokers", app.brokers, "--assignments-topic", topic
+    app.produce([(b"ann", b"c1"), (b"erased", b"c2")], topic=topic)
+    corral(*sink, "--exit-when-caught-up")
+    assert len(select(database, "SELECT * FROM corral_members")) == 2
+    app.produce([(b"erased", None)], topic=topic)
+
+    def is_forgotten():
+        time.sleep(1)
+        app.produce([(b"bob", b"c3")], topic=topic)  # Kafka compacts only the segments that are closed
+        return b"erased" not in [message.key() for message in app.read("members")]
+
+    eventually(is_forgotten, 240)
+    corral(*sink, "--exit-when-caught-up")
+    for table in "corral_members", "corral_history":
+        assert sorted(select(database, f"SELECT id, cluster FROM {table}")) == [("ann", "c1"), ("bob", "c3")]

@@ -1,8 +1,10 @@
 """The sink on the in-memory broker, with SQLite and with real PostgreSQL."""
 
+import itertools
 import json
 import logging
 import random
+import time
 from contextlib import closing, contextmanager, suppress
 from unittest import mock
 
@@ -35,9 +37,9 @@ def database(request, tmp_path, monkeypatch):
     monkeypatch.setattr(run, "_RETRY_S", 0)
     url = f"sqlite:///{tmp_path}/sink.db"
     if request.param == "postgresql":
-        port, execute = request.getfixturevalue("server")
-        execute("DROP SCHEMA public CASCADE; CREATE SCHEMA public")
-        url = f"postgresql://test@127.0.0.1:{port}/postgres"
+        server = request.getfixturevalue("server")
+        server.sql("DROP SCHEMA public CASCADE; CREATE SCHEMA public")
+        url = server.url
     with closing(Database(url)) as opened:
         yield opened
 
@@ -46,7 +48,7 @@ def database(request, tmp_path, monkeypatch):
 def broker():
     made = MemoryBroker(Cluster())
     for name in TOPICS.values():
-        made.create_topic(name, 1, {})
+        made.create_topic(name, 1, {"cleanup.policy": "compact"})
     return made
 
 
@@ -161,6 +163,68 @@ def test_kills_outages_and_a_second_sink_lose_and_double_nothing(broker, databas
     assert sorted(select(database, "SELECT f5, f6 FROM corral_entities WHERE f6 IS NOT NULL")) == [
         (None, str(at)) for at in range(54, 60)
     ]
+
+
+@pytest.mark.connect
+@pytest.mark.parametrize("database", ["postgresql"], indirect=True)
+def test_postgresql_crashes_inside_a_transaction(broker, database, server, monkeypatch, caplog):
+    rows = [(f"v{at % 10}", f"c{at}") for at in range(40)]
+    send(broker, "members", rows)
+    monkeypatch.setattr(run, "_RECORDS_AT_ONCE", 4)
+    calls, waits, real = itertools.count(), itertools.count(1), run.tables.assign
+
+    def assign_and_crash(*arguments):
+        real(*arguments)
+        if next(calls) in (2, 7):
+            server.crash()
+
+    monkeypatch.setattr(run.tables, "assign", assign_and_crash)
+    clock = mock.Mock(wraps=time, sleep=lambda _: next(waits) % 3 or server.start())
+    monkeypatch.setattr(run, "time", clock)
+    catch_up(broker, database)
+    assert next(waits) == 7 and "waiting, and trying again" in caplog.text
+    assert history(database) == sorted((name, cluster, at >= 30) for at, (name, cluster) in enumerate(rows))
+
+
+def drop_records(broker, topic, key):
+    """Do what Kafka does to a key some time after its tombstone."""
+    for stored in broker.cluster.logs[topic][0].records:
+        stored.marker |= stored.key == key.encode()
+
+
+def a_day_later(monkeypatch):
+    now_ms = run._now_ms()
+    monkeypatch.setattr(run, "_now_ms", lambda: now_ms + 86_400_001)
+
+
+def test_a_sink_that_was_stopped_for_long_finds_the_deletes_that_it_missed(
+    broker, database, monkeypatch, caplog
+):
+    send(broker, "members", [("a", "c1"), ("x", "c2"), ("n\0l", "c1"), ("x", "c3")])
+    send(broker, "entities", [("c1", entity(name="Ann")), ("c3", entity(name="Xavier"))])
+    catch_up(broker, database)
+    send(broker, "members", [("x", None), ("b", "c1")])
+    send(broker, "entities", [("c3", None)])
+    drop_records(broker, "members", "x")
+    drop_records(broker, "entities", "c3")
+    a_day_later(monkeypatch)
+    with caplog.at_level(logging.INFO, "corral"):
+        for _ in range(2):
+            catch_up(broker, database)
+    assert caplog.text.count("looking for missed deletes") == len(TOPICS)
+    assert history(database) == [(name, "c1", True) for name in ("a", "b", "n\u2400l")]
+    assert select(database, "SELECT count(*) FROM corral_members") == [(3,)]
+    assert select(database, "SELECT name FROM corral_entities") == [("Ann",)]
+
+
+def test_rows_that_may_only_have_expired_are_kept(broker, database, monkeypatch, caplog):
+    broker.cluster.configs["members"]["cleanup.policy"] = "compact,delete"
+    send(broker, "members", [("a", "c1")])
+    catch_up(broker, database)
+    drop_records(broker, "members", "a")
+    a_day_later(monkeypatch)
+    catch_up(broker, database)
+    assert history(database) == [("a", "c1", True)] and "may have missed deletes in members" in caplog.text
 
 
 def test_a_new_topic_fills_the_table_anew_and_keeps_the_history(broker, database):

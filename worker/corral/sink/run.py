@@ -9,13 +9,13 @@ import logging
 import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import msgspec
 import sqlalchemy as sql
 
 from corral.core.errors import CorralError
-from corral.sink import tables
+from corral.sink import audit, tables
 from corral.sink.database import Database, DatabaseDown
 from corral.sink.tables import POSITIONS, Assignment, Entity, storable
 from corral.stream.broker import Broker, BrokerError, Record, Refused, Topic, same_topic
@@ -34,13 +34,22 @@ class _Overtaken(CorralError):
     """Another sink has written to the database."""
 
 
+class _Goal(NamedTuple):
+    """Where the topics ended at some time."""
+
+    time_ms: int
+    ends: dict[str, Positions]
+
+    def is_reached(self, stored: Mapping[str, Positions]) -> bool:
+        return all(stored[role][at] >= end for role, ends in self.ends.items() for at, end in ends.items())
+
+
 class Sink:
     def __init__(
         self, broker: Broker, database: Database, topics: Mapping[str, str], stopping: Callable[[], bool]
     ) -> None:
         """`topics` has the names of the `assignments` topic and the `entities` topic, or of one of them."""
         self._broker, self._database, self._topics, self._stopping = broker, database, topics, stopping
-        self._ends: dict[str, Positions] | None = None  # as they were at the start
         self._trouble = ""
         self.applied = 0  # records
 
@@ -60,10 +69,7 @@ class Sink:
     def _follow(self, exit_when_caught_up: bool) -> None:
         broker, found = self._broker, self._find_topics(exit_when_caught_up)
         partitions = {role: range(topic.partitions) for role, topic in found.items()}
-        if self._ends is None:
-            self._ends = {
-                role: broker.offsets(name, partitions[role], "high") for role, name in self._topics.items()
-            }
+        goal: _Goal | None = self._goal(partitions)
         with self._database.transaction() as connection:
             tables.SCHEMA.create_all(connection)
             stored = {role: self._positions(connection, role, topic) for role, topic in found.items()}
@@ -83,23 +89,58 @@ class Sink:
                     role: reader.poll(_RECORDS_AT_ONCE, 0 if busy else _IDLE_S)
                     for role, reader in readers.items()
                 }
-                reached, busy = (
-                    {role: reader.positions() for role, reader in readers.items()},
-                    any(records.values()),
-                )
+                reached = {role: reader.positions() for role, reader in readers.items()}
+                busy = any(records.values())
                 if reached != stored:
                     self._apply(records, stored, reached)
                     stored, self._trouble = reached, ""
-                if exit_when_caught_up and all(
-                    stored[role].get(partition, 0) >= end
-                    for role, ends in self._ends.items()
-                    for partition, end in ends.items()
-                ):
-                    return
+                if goal is not None and goal.is_reached(stored):
+                    for role in self._topics:
+                        self._note_complete(role, stored[role], goal.time_ms)
+                    if exit_when_caught_up:
+                        return
+                    goal = None
                 if time.monotonic() > check_at:
                     if self._find_topics(False) != found:
                         raise BrokerError("a topic has changed")
-                    check_at = time.monotonic() + _CHECK_S
+                    goal, check_at = goal or self._goal(partitions), time.monotonic() + _CHECK_S
+
+    def _goal(self, partitions: Mapping[str, range]) -> _Goal:
+        time_ms, offsets = _now_ms(), self._broker.offsets
+        return _Goal(
+            time_ms, {role: offsets(name, partitions[role], "high") for role, name in self._topics.items()}
+        )
+
+    def _note_complete(self, role: str, stored: Positions, time_ms: int) -> None:
+        """Record that a table has all that its topic had at this time. First make sure that it is so."""
+        name, own = self._topics[role], POSITIONS.c.role == role
+        with self._database.transaction() as connection:
+            since_ms = connection.scalar(sql.select(sql.func.min(POSITIONS.c.complete_until_ms)).where(own))
+        settings = self._broker.topic_config(name)
+        was_late = _now_ms() - (since_ms or 0) > audit.tombstone_life_ms(settings)
+        gone = self._missed_deletes(role, stored, settings) if was_late else set()
+        if gone is None:
+            return
+        with self._database.transaction() as connection:
+            self._move(connection, role, stored, stored)
+            tables.erase(connection, role, list(gone))
+            connection.execute(POSITIONS.update().where(own).values(complete_until_ms=time_ms))
+        if gone:
+            log.info("deleted %s rows whose tombstones %s no longer has", f"{len(gone):,}", name)
+
+    def _missed_deletes(self, role: str, stored: Positions, settings: Mapping[str, str]) -> set[str] | None:
+        name, column = self._topics[role], tables.KEYS[role]
+        if settings.get("cleanup.policy") != "compact":  # its rows may have expired, and not been deleted
+            log.warning(
+                "the sink was behind for so long that it may have missed deletes in %s. It cannot check, "
+                "unless it may read the topic's settings and they say cleanup.policy=compact",
+                name,
+            )
+            return set()
+        log.info("the sink was behind for longer than %s keeps tombstones; looking for missed deletes", name)
+        with self._database.transaction() as connection:
+            keys = connection.scalars(sql.select(column)).all()
+        return audit.keys_that_are_gone(self._broker, name, list(stored), keys, self._stopping)
 
     def _find_topics(self, must_exist: bool) -> dict[str, Topic]:
         found = self._broker.topics(list(self._topics.values()))
@@ -114,7 +155,7 @@ class Sink:
         name, own = self._topics[role], POSITIONS.c.role == role
         rows = connection.execute(POSITIONS.select().where(own)).all()
         if any(row.topic != name or not same_topic(row.topic_id, topic.id) for row in rows):
-            table, rows = tables.MEMBERS if role == "assignments" else tables.ENTITIES, []
+            table, rows = tables.KEYS[role].table, []
             log.warning(
                 "%s is not the topic that %s came from, so that table is filled anew", name, table.name
             )
@@ -128,6 +169,7 @@ class Sink:
                 "topic": name,
                 "topic_id": topic.id,
                 "next_offset": 0,
+                "complete_until_ms": _now_ms(),
             }
             connection.execute(POSITIONS.insert().values(values))
         return {partition: known.get(partition, 0) for partition in range(topic.partitions)}
@@ -144,22 +186,20 @@ class Sink:
         entities = dict(self._read("entities", record, _entity) for record in records.get("entities", ()))
         with self._database.transaction() as connection:
             for role, positions in reached.items():
-                for partition, at in sorted(positions.items()):
-                    place = (
-                        POSITIONS.c.role == role,
-                        POSITIONS.c.partition == partition,
-                        POSITIONS.c.topic == self._topics[role],
-                    )
-                    moved = POSITIONS.update().where(
-                        *place, POSITIONS.c.next_offset == stored[role][partition]
-                    )
-                    if not connection.execute(moved.values(next_offset=at)).rowcount:
-                        raise _Overtaken("another sink has written to the same tables")
+                self._move(connection, role, stored[role], positions)
             if assignments:
                 tables.assign(connection, assignments)
             if entities:
                 tables.merge(connection, entities)
         self.applied += sum(map(len, records.values()))
+
+    def _move(self, connection: sql.Connection, role: str, stored: Positions, reached: Positions) -> None:
+        """Move the place in a topic, if it is still where this sink left it."""
+        own = POSITIONS.c.role == role, POSITIONS.c.topic == self._topics[role]
+        for partition, at in sorted(reached.items()):
+            place = POSITIONS.c.partition == partition, POSITIONS.c.next_offset == stored[partition]
+            if not connection.execute(POSITIONS.update().where(*own, *place).values(next_offset=at)).rowcount:
+                raise _Overtaken("another sink has written to the same tables")
 
     def _read(self, role: str, record: Record, read: Callable[[str, bytes | None, int], _Row]) -> _Row:
         key, value, partition, offset, time_ms = record
@@ -172,6 +212,10 @@ class Sink:
                 f"{self._topics[role]} partition {partition} offset {offset} is not what a worker writes to "
                 f"its --{role}-topic; check the topic's name"
             ) from None
+
+
+def _now_ms() -> int:
+    return time.time_ns() // 1_000_000
 
 
 def _assignment(name: str, value: bytes | None, time_ms: int) -> Assignment:

@@ -49,7 +49,11 @@ POSITIONS = sql.Table(
     sql.Column("topic", sql.Text, nullable=False),
     sql.Column("topic_id", sql.Text, nullable=False),
     sql.Column("next_offset", sql.BigInteger, nullable=False),
+    # The table has every delete that was written to the topic before this time.
+    sql.Column("complete_until_ms", sql.BigInteger, nullable=False),
 )
+KEYS = {"assignments": MEMBERS.c.id, "entities": ENTITIES.c.cluster}
+"""For each topic's role, the column that holds its keys."""
 
 
 class Assignment(NamedTuple):
@@ -121,6 +125,13 @@ def merge(connection: sql.Connection, entities: Mapping[str, Entity | None]) -> 
     ]
     _delete(connection, ENTITIES.c.cluster, list(entities))
     _insert(connection, table, rows)
+
+
+def erase(connection: sql.Connection, role: str, keys: list[str]) -> None:
+    """Do what tombstones with these keys would have done."""
+    _delete(connection, KEYS[role], keys)
+    if role == "assignments":
+        _delete(connection, HISTORY.c.id, keys)
 
 
 def _columns_for(connection: sql.Connection, fields: list[str]) -> dict[str, str]:
