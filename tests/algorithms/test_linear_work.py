@@ -6,6 +6,7 @@ from random import Random
 import pytest
 
 from corral.core.messages import Message
+from corral.core.rules import Rules
 from tests.support.graphs import run
 from tests.support.ruled import Verdicts, ruled_messages
 from tests.support.shapes import SHAPES, deletes
@@ -64,14 +65,32 @@ def test_indexes_and_rankings_change_no_event(algorithm, seed):
     settings = {"resolution": random.choice([0.1, 0.5]), "one_per_source": random.choice(["", "a"])}
     plain, indexed, model = run([], algorithm, **settings), run([], algorithm, **settings), Verdicts("")
     indexed.clustering.keep_links_above = indexed.graph.rows.index_above = 2
+    indexed.rules.tag_foes_above = seed % 2
     ranked = 0
     for message in filter(model.take, ruled_messages(random, 300, 60, lists=True)):
         if isinstance(message, Message) and message.op != "delete":
             message.neighbors["hub"] = random.choice([0.7, 0.9])
         for one in Message("hub", {}), message:
             assert indexed.apply(one) == plain.apply(one)
-        ranked += bool(indexed.clustering.rankings)
+        ranked += bool(indexed.clustering.kept.rankings)
     assert ranked > 10
+
+
+@pytest.mark.uncompiled
+@pytest.mark.parametrize("algorithm", ["greedy", "repair"])
+def test_a_vertex_with_many_foes_is_checked_without_reading_them(algorithm, monkeypatch):
+    """Whole sets are read in one line of Python, which a count of lines does not see."""
+    settings, built, measured = SHAPES["giant_different"](600)
+    engine, reads, among = run(built, algorithm, **settings), [], Rules._among
+
+    def counting(rules, cluster, vertices):
+        reads.append(min(len(vertices), rules.clustering.sizes[cluster]))
+        return among(rules, cluster, vertices)
+
+    monkeypatch.setattr(Rules, "_among", counting)
+    for verdict in measured:
+        engine.apply(verdict)
+    assert 0 < sum(reads) <= 20 * len(measured)
 
 
 def test_a_source_with_no_vertex_left_is_forgotten():

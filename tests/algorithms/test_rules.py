@@ -44,6 +44,7 @@ def follow_a_history(algorithm, seed, lists=False):
     settings = Settings(algorithm, resolution=random.choice((0.1, 0.5)), one_per_source=sources)
     engine, restarted, standby = (Engine(settings, algorithms.create) for _ in range(3))
     engine.clustering.keep_links_above = engine.graph.rows.index_above = random.choice((0, 1, 500))
+    engine.rules.tag_foes_above = engine.clustering.keep_links_above
     model, consumer, accepted, made = Verdicts(sources), Consumer(), [], []
     for message in ruled_messages(random, 80, random.choice((8, 16)), lists):
         if random.random() < 0.2:

@@ -12,7 +12,7 @@ import heapq
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from corral.algorithms.obey import BANK_STEPS, Obeying
+from corral.algorithms.obey import Obeying
 from corral.algorithms.ranking import Ranking
 from corral.core.algorithm import Algorithm, Change
 from corral.core.int_map import IntMap
@@ -105,11 +105,11 @@ class Greedy(Algorithm):
         """A cluster with many neighbours is scanned once. If it is soon asked about again, it is ranked."""
         clustering, best, most = self.clustering, NOWHERE, 0
         if links.size > clustering.keep_links_above:
-            ranking: Ranking | None = clustering.rankings.get(cluster)
+            ranking: Ranking | None = clustering.kept.rankings.get(cluster)
             if ranking is not None and ranking.is_worth_keeping(links):
                 return ranking.best(cluster, links)
             clustering.keep_links(cluster, links)
-            clustering.rankings[cluster] = Ranking(self.rules)
+            clustering.kept.rankings[cluster] = Ranking(self.rules)
         for at in range(links.size):
             other = links.keys.at[at]
             gain = links.values.at[at] - clustering.push(cluster, other)
@@ -148,11 +148,11 @@ class Greedy(Algorithm):
         self._unsettled = True
 
     def state(self) -> dict[str, Any]:
-        return {"unsettled": self._unsettled, "verdict_bank": self._obeying.bank}
+        return {"unsettled": self._unsettled, **self._obeying.state()}
 
     def added_state(self) -> dict[str, Any]:
-        return {"verdict_bank": BANK_STEPS}
+        return Obeying(self.rules).state()
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self._unsettled = state["unsettled"]
-        self._obeying.bank = max(0, min(state["verdict_bank"], BANK_STEPS))
+        self._obeying.restore(state)

@@ -8,6 +8,8 @@ The steps are drawn from a bank, so that a flood of verdicts on one huge cluster
 message pays in. A hub adds nothing to the steps, and is moved only when no other vertex can be.
 """
 
+from collections.abc import Mapping
+
 from corral.algorithms.search import Search
 from corral.core.marks import NOWHERE
 from corral.core.rules import Rules
@@ -27,6 +29,12 @@ class Obeying(Search):
         Search.__init__(self, rules)
         self.bank: int = BANK_STEPS
         self._full_bank = self.bank
+
+    def state(self) -> dict[str, int]:
+        return {"verdict_bank": self.bank}
+
+    def restore(self, state: Mapping[str, int]) -> None:
+        self.bank = max(0, min(state["verdict_bank"], self._full_bank))
 
     def pay_in(self) -> None:
         self.bank = min(self.bank + _STEPS_PER_MESSAGE, self._full_bank)

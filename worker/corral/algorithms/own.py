@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from corral.algorithms.obey import BANK_STEPS, Obeying
+from corral.algorithms.obey import Obeying
 from corral.algorithms.view import View
 from corral.core import algorithm
 from corral.core.errors import CorralError, SettingsError, excerpt, in_python
@@ -143,7 +143,7 @@ class Own(algorithm.Algorithm):
             view._close()
 
     def state(self) -> dict[str, Any]:
-        return {"verdict_bank": self._obeying.bank}
+        return self._obeying.state()
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        self._obeying.bank = max(0, min(state["verdict_bank"], BANK_STEPS))
+        self._obeying.restore(state)

@@ -23,11 +23,11 @@ class Ranking:
         self.rules, self.clustering = rules, rules.clustering
         self._heaps: dict[tuple[int, int], list[_Entry]] = {}  # by size and obstacle
         self._pushes = 0  # since the heaps were built; 0 if they have yet to be
-        self._position = self.clustering.changes.size
+        self._position = self.clustering.kept.changes.size
 
     def is_worth_keeping(self, links: IntMap) -> bool:
         """Tell whether catching up with the changes since the last call is quicker than a scan."""
-        return self.clustering.changes.size - self._position <= links.size
+        return self.clustering.kept.changes.size - self._position <= links.size
 
     def best(self, cluster: int, links: IntMap) -> int:
         """Return the neighbour that is best to merge with, or NOWHERE if no allowed merge gains."""
@@ -67,7 +67,7 @@ class Ranking:
         return NOWHERE
 
     def _catch_up(self, links: IntMap) -> None:
-        changes, changed = self.clustering.changes, links
+        changes, changed = self.clustering.kept.changes, links
         if 0 < self._pushes < 4 * links.size:
             changed = IntMap()
             for at in range(self._position, changes.size):

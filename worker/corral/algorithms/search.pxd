@@ -22,6 +22,8 @@ cdef class Search:
     cdef send(self, i64 vertex, i64 target)
     cdef bring(self, i64 vertex, i64 target)
     cdef shove(self, i64 vertex, i64 target)
+    @cython.locals(reads=i64)
+    cdef bint _can_make_room(self, i64 vertex, i64 target)
     @cython.final
     @cython.locals(degree=i64)
     cdef i64 price(self, i64 vertex) except? 9999

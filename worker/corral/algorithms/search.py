@@ -16,7 +16,7 @@ _VERTEX_STEPS = 8  # handling a vertex takes about as long as reading this many 
 _HUB_PAIRS = 512
 _HUB_PRICE = 64
 _LARGE_UNIT = 32
-_MOST_PUT_OUT = 16  # of one side of a verdict on lists
+_MOST_PUT_OUT = 16  # rivals of one vertex
 
 
 class Search:
@@ -73,11 +73,8 @@ class Search:
         """Move a vertex's unit if the steps allow, and put out alone any rival that it finds there."""
         if self.clustering.labels.at[vertex] == target or not self._list_unit(vertex):
             return
-        for at in range(self._unit.size if self.clustering.tags else 0):
-            if (
-                self.clustering.of_tag(target, self.rules.opposing_tag(target, self._unit.at[at]))
-                > _MOST_PUT_OUT
-            ):
+        for at in range(self._unit.size if self.rules.active else 0):
+            if not self._can_make_room(self._unit.at[at], target):
                 return
         mark = self.log.size
         self.send(vertex, target)
@@ -89,6 +86,20 @@ class Search:
                     return
                 self.send(rival, self.fresh())
                 rival = self.rules.rival(self.log.at[at])
+
+    def _can_make_room(self, vertex: int, target: int) -> bool:
+        """Tell whether a vertex has few enough rivals in a cluster, and there are the steps to find them."""
+        rules = self.rules
+        if self.clustering.of_tag(target, rules.opposing_tag(target, vertex)) > _MOST_PUT_OUT:
+            return False
+        reads = min(rules.foe_count(vertex), self.clustering.sizes.at[target])
+        if reads <= 2 * _LARGE_UNIT:
+            return True
+        foes = rules.foes_in(target, vertex)
+        if foes > _MOST_PUT_OUT or 4 * reads * foes > self.steps:
+            return False
+        self.steps -= 4 * reads * foes
+        return True
 
     def price(self, vertex: int) -> int:
         """Return the steps for handling a vertex. A hub is made dear, since moving it seldom gains."""
@@ -291,11 +302,6 @@ class Search:
                 return False
             self.steps -= self._unit.size
         for at in range(self._unit.size if self.rules.active else 0):
-            reads = min(self.rules.foe_count(self._unit.at[at]), self.clustering.sizes.at[cluster])
-            if reads > 2 * _LARGE_UNIT:
-                if 4 * reads > self.steps:
-                    return False
-                self.steps -= 4 * reads
             if not self.rules.admits(cluster, self._unit.at[at]):
                 return False
         return True

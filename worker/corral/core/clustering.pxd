@@ -1,9 +1,10 @@
 cimport cython
-from corral.core.columns cimport Bytes, Ints, Longs, i64
+from corral.core.columns cimport Ints, Longs, i64
 from corral.core.graph cimport Graph
 from corral.core.rings cimport Rings
 from corral.core.rows cimport Rows
 from corral.core.int_map cimport IntMap
+from corral.core.kept_links cimport KeptLinks
 
 cdef i64 ARRIVING, NOWHERE, PROVISIONAL
 
@@ -19,17 +20,14 @@ cdef class Clustering:
     cdef readonly i64 inside_pairs, gained
     cdef i64 _provisional
     cdef Ints _former_sizes, _free
-    cdef readonly dict tags, rankings
-    cdef readonly Ints changes
-    cdef dict _kept
-    cdef Bytes _keeps
+    cdef readonly dict tags
+    cdef readonly KeptLinks kept
     cdef IntMap _by_source, _by_tag, _pulls, _links
     cpdef list members(self, i64 cluster)
     cpdef i64 find(self, i64 number) except? 9999
     cpdef i64 of_source(self, i64 cluster, i64 source) except? 9999
     cpdef i64 of_tag(self, i64 cluster, i64 tag) except? 9999
     cpdef change_tag(self, i64 vertex, i64 tag, i64 change)
-    cdef inline note_change(self, i64 cluster)
     cpdef keep_links(self, i64 cluster, IntMap links)
     @cython.locals(total=i64, label=i64)
     cdef add_pulls(self, i64 vertex, IntMap pulls)
@@ -60,13 +58,7 @@ cdef class Clustering:
     cdef _account(self, i64 count, i64 rise, i64 source, i64 target)
     @cython.locals(tag=i64)
     cdef _count_tags(self, i64 vertex, i64 source, i64 target)
-    cdef _move_links(self, IntMap pulls, i64 source, i64 target)
     cdef i64 _breadth(self, i64 cluster, i64 most) except? 9999
-    @cython.locals(other=i64, links=IntMap, others=IntMap)
-    cdef _hand_over(self, i64 source, i64 target)
-    @cython.locals(shorter=IntMap)
     cdef _trim_links(self, i64 cluster)
     @cython.locals(old=i64)
     cdef _resize(self, i64 cluster, i64 change)
-    cdef _relink(self, i64 cluster, IntMap pulls, i64 sign)
-    cdef _forget_links(self, i64 cluster)

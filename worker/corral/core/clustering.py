@@ -10,9 +10,10 @@ A decision must never depend on them: break ties by a cluster's number or by a v
 
 from typing import Any
 
-from corral.core.columns import Bytes, Ints, Longs
+from corral.core.columns import Ints, Longs
 from corral.core.graph import Graph
 from corral.core.int_map import IntMap
+from corral.core.kept_links import KeptLinks
 from corral.core.marks import ARRIVING, NOWHERE, PROVISIONAL
 from corral.core.rings import Rings
 
@@ -39,16 +40,9 @@ class Clustering:
         self._provisional = PROVISIONAL
         self._free = Ints()
 
-        # A cluster that takes more pairs than this to scan keeps its links from then on, updated at every
-        # change. That makes arrivals between large clusters cheap, and costs the many small ones no memory.
-        self.keep_links_above = 512
-        self._kept: dict[int, IntMap] = {}
-        self._keeps = Bytes()
+        self.kept = KeptLinks(self.labels)
+        self.keep_links_above = 512  # a cluster that takes more pairs than this to scan keeps its links
         self._pulls, self._links = IntMap(), IntMap()
-
-        # See `corral.algorithms.ranking`. While there is any ranking, changed clusters are noted.
-        self.rankings: dict[int, Any] = {}
-        self.changes = Ints()
 
     @property
     def cost(self) -> int:
@@ -89,22 +83,15 @@ class Clustering:
     def change_tag(self, vertex: int, tag: int, change: int) -> None:
         """Give a vertex a tag if `change` is 1, or take it away if it is -1."""
         self._by_tag.count((tag << 31) | self.labels.at[vertex], change)
-        self.note_change(self.labels.at[vertex])
+        self.kept.note_change(self.labels.at[vertex])
         self.tags.setdefault(vertex, set()).symmetric_difference_update([tag])
         if not self.tags[vertex]:
             del self.tags[vertex]
 
     def clear_tags(self) -> None:
         """Call this when the rules are worked out afresh."""
-        self.tags, self._by_tag, self.rankings = {}, IntMap(), {}
-
-    def note_change(self, cluster: int) -> None:
-        """Tell the rankings that a cluster's size, number, links or rules have changed."""
-        if self.rankings:
-            self.changes.push(cluster)
-            if self.changes.size > 16 * self.labels.size + 1024:  # ranking afresh is now the cheaper way
-                self.rankings.clear()
-                self.changes.size = 0
+        self.tags, self._by_tag = {}, IntMap()
+        self.kept.rankings.clear()
 
     def add_pulls(self, vertex: int, pulls: IntMap) -> None:
         """Add the pull between a vertex and each cluster that it has a pair with, its own included."""
@@ -126,8 +113,8 @@ class Clustering:
 
     def links(self, cluster: int) -> IntMap:
         """The pull between a cluster and each other that it has a pair with. Likewise."""
-        if self._keeps.at[cluster]:
-            return self._kept[cluster]
+        if self.kept.flags.at[cluster]:
+            return self.kept.of(cluster)
         links, vertex, read = self._links, self.rings.first(cluster), 0
         links.clear()
         for _ in range(self.sizes.at[cluster]):
@@ -141,12 +128,13 @@ class Clustering:
 
     def keep_links(self, cluster: int, links: IntMap) -> None:
         """Keep up to date what `links` has just returned for a cluster."""
-        if not self._keeps.at[cluster]:
-            self._kept[cluster], self._keeps.at[cluster], self._links = links, True, IntMap()
+        if not self.kept.flags.at[cluster]:
+            self.kept.keep(cluster, links)
+            self._links = IntMap()
 
     def gain(self, one: int, other: int) -> int:
         """By how much merging two clusters would lower the cost."""
-        if not self._keeps.at[one] and (self._keeps.at[other] or self._bulk(other) < self._bulk(one)):
+        if not self.kept.flags.at[one] and (self.kept.flags.at[other] or self._bulk(other) < self._bulk(one)):
             one, other = other, one  # scan the smaller, or neither
         return self.links(one).get(other) - self.push(one, other)
 
@@ -167,7 +155,7 @@ class Clustering:
             self.sizes.push(0)
             self._former_sizes.push(NOWHERE)
             self.numbers.extend_to(cluster + 1)
-            self._keeps.extend_to(cluster + 1)
+            self.kept.flags.extend_to(cluster + 1)
         self.numbers.at[cluster] = self._provisional
         self._provisional += 1
         self._resize(cluster, 0)
@@ -177,7 +165,7 @@ class Clustering:
         source = self.labels.at[vertex]
         if source != target:
             pulls = self.pulls(vertex)
-            self._move_links(pulls, source, target)
+            self.kept.move(pulls, source, target)
             self._account(1, pulls.get(target) - pulls.get(source), source, target)
             self._relabel(vertex, target)
 
@@ -190,14 +178,13 @@ class Clustering:
 
     def absorb(self, target: int, source: int) -> None:
         links, count = self.links(source), self.sizes.at[source]
-        if self._keeps.at[source] and links.size > 4 * self._breadth(target, links.size):
-            self._hand_over(source, target)
-            self._account(count, links.get(target), source, target)
-            links.remove(target)
+        rise = links.get(target)
+        if self.kept.flags.at[source] and links.size > 4 * self._breadth(target, links.size):
+            self.kept.hand_over(source, target, self.links(target))
         else:
-            self._forget_links(source)
-            self._move_links(links, source, target)
-            self._account(count, links.get(target), source, target)
+            self.kept.forget(source)
+            self.kept.move(links, source, target)
+        self._account(count, rise, source, target)
         for _ in range(count):
             self._relabel(self.rings.first(source), target)
 
@@ -207,8 +194,8 @@ class Clustering:
         self._enter(vertex, cluster)
         self.origins.at[vertex] = ARRIVING
         self.moved.push(vertex)
-        if self._kept:
-            self._relink(cluster, self.pulls(vertex), 1)
+        if self.kept.by_cluster:
+            self.kept.add(cluster, self.pulls(vertex), 1)
 
     def evict(self, vertex: int) -> None:
         """Take out a vertex that has no pairs left."""
@@ -229,12 +216,12 @@ class Clustering:
         for entry in range(rises.size):
             pulls.add(self.labels.at[rises.keys.at[entry]], rises.values.at[entry])
         self.inside_pull += pulls.get(self.labels.at[vertex])
-        self._relink(self.labels.at[vertex], pulls, 1)
+        self.kept.add(self.labels.at[vertex], pulls, 1)
 
     def reweigh_all(self) -> None:
         """Account for any pulls having changed."""
-        for cluster in list(self._kept):
-            self._forget_links(cluster)
+        for cluster in list(self.kept.by_cluster):
+            self.kept.forget(cluster)
         twice = 0
         for vertex in range(self.labels.size):
             self.labels.pace(vertex)
@@ -260,7 +247,7 @@ class Clustering:
         if number != NOWHERE:
             self.numbers.at[cluster] = number
             self.by_number.put(number, cluster)
-            self.note_change(cluster)
+            self.kept.note_change(cluster)
             self.clusters_born = max(self.clusters_born, number + 1)
 
     def close(self) -> None:
@@ -275,13 +262,13 @@ class Clustering:
                 self.census.count(former, -1)
             if not size:
                 self.name(cluster, NOWHERE)
-                self._forget_links(cluster)
+                self.kept.forget(cluster)
                 self._free.push(cluster)
             elif self.numbers.at[cluster] >= PROVISIONAL:
                 raise ValueError("a vertex is left in no cluster")
             elif size != former:
                 self.census.count(size, 1)
-            if self._keeps.at[cluster]:
+            if self.kept.flags.at[cluster]:
                 self._trim_links(cluster)
         self.gained, self._provisional = 0, PROVISIONAL
 
@@ -352,63 +339,18 @@ class Clustering:
             self._former_sizes.at[cluster] = old
             self.touched.push(cluster)
         self.sizes.at[cluster] = old + change
-        self.note_change(cluster)
+        self.kept.note_change(cluster)
         self.inside_pairs += (change * (2 * old + change - 1)) >> 1
-
-    def _move_links(self, pulls: IntMap, source: int, target: int) -> None:
-        """`pulls` is between some vertices that are about to move and everything else."""
-        if self._kept:
-            self._relink(source, pulls, -1)
-            self._relink(target, pulls, 1)
 
     def _breadth(self, cluster: int, most: int) -> int:
         """Guess at the work of listing a cluster's links. The answer need not go beyond `most`."""
-        return self.links(cluster).size if self._keeps.at[cluster] else min(self._bulk(cluster), most)
-
-    def _hand_over(self, source: int, target: int) -> None:
-        """Give the long list of links of a cluster to the one that absorbs it, without reading it."""
-        links, others, ranking = self.links(source), self.links(target), self.rankings.get(source)
-        self._forget_links(source)
-        self._forget_links(target)
-        for other in list(self._kept) if len(self._kept) < links.size else [key for key, _ in links.items()]:
-            if self._keeps.at[other] and links.has(other):
-                self.links(other).remove(source)
-                self.links(other).count(target, links.get(other))
-        self._kept[target], self._keeps.at[target] = links, True
-        if ranking is not None:
-            self.rankings[target] = ranking
-        self.note_change(target)
-        for entry in range(others.size):
-            if others.keys.at[entry] != source:
-                links.count(others.keys.at[entry], others.values.at[entry])
-                self.note_change(others.keys.at[entry])
+        return self.links(cluster).size if self.kept.flags.at[cluster] else min(self._bulk(cluster), most)
 
     def _trim_links(self, cluster: int) -> None:
-        """Give back the room of a list of links that has become much shorter, as when a hub has left."""
-        links = self.links(cluster)
-        if links.keys.room > 16 * links.size + 64:
-            shorter = self._kept[cluster] = IntMap()
-            for entry in range(links.size):
-                shorter.put(links.keys.at[entry], links.values.at[entry])
-            if self._bulk(cluster) <= self.keep_links_above and self.sizes.at[cluster] == 1:
-                self._forget_links(cluster)
-
-    def _relink(self, cluster: int, pulls: IntMap, sign: int) -> None:
-        self.note_change(cluster)
-        for entry in range(pulls.size):
-            other, pull = pulls.keys.at[entry], sign * pulls.values.at[entry]
-            if other != cluster:
-                if self._keeps.at[cluster]:
-                    self.links(cluster).count(other, pull)
-                    self.note_change(other)
-                if self._keeps.at[other]:
-                    self.links(other).count(cluster, pull)
-
-    def _forget_links(self, cluster: int) -> None:
-        if self._keeps.at[cluster]:
-            self._keeps.at[cluster] = False
-            del self._kept[cluster]
-            self.rankings.pop(cluster, None)
+        """A list of links may have become much shorter, as when a hub has left."""
+        has_shrunk = self.kept.shrink(cluster)
+        if has_shrunk and self.sizes.at[cluster] == 1 and self._bulk(cluster) <= self.keep_links_above:
+            self.kept.forget(cluster)
 
 
 def _plus_product(base: int, one: int, other: int) -> int:

@@ -6,10 +6,11 @@ module only keeps the books and answers questions. What a message leaves to be p
 
 Each side of a `different` verdict on lists has a *tag*, which its vertices carry. The two tags differ in
 their last bit. The clustering counts the tags in each cluster, so a long list is as quick to check as a short
-one.
+one. A vertex's *foes* are those that have a `different` verdict with just that vertex. If it has many, they
+carry a tag too.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
 from corral.core.clustering import Clustering
 from corral.core.columns import Bytes
@@ -25,6 +26,8 @@ from corral.core.verdict_graph import ListVerdict, VerdictGraph
 # these.
 _SOURCE, _TAG, _VERTEX = 1, 2, 3
 _MANY_FOES = 64
+# A tag is four times a verdict's serial plus its side, or four times a vertex plus this.
+_FOE_OF = 2
 
 
 class Rules:
@@ -32,6 +35,7 @@ class Rules:
         self.clustering = clustering
         self.verdicts = VerdictBook()
         self.max_waiting = 0
+        self.tag_foes_above = _MANY_FOES  # this changes how long a check takes, but never its answer
         self.reset(())
 
     def reset(self, one_per_source: tuple[str, ...]) -> None:
@@ -42,10 +46,11 @@ class Rules:
         self.in_force: VerdictGraph[int] = VerdictGraph(clustering.sources.__getitem__)
         self.overruling = 0  # verdicts in force that the pair's score disagrees with
         self.joining: list[tuple[int, int, bool]] = []  # what `bind` has yet to be called with
-        self.unchecked: list[int] = []  # vertices that may have a rival
+        self.unchecked: list[int] = []  # vertices that may have a rival, as when their group has parted
         self.sources = Sources(one_per_source)
         self._lists: dict[int, ListVerdict[int]] = {}  # by serial
-        self._flags = Bytes()  # by vertex: 1 if it has a `different` on a pair in force
+        self._flags = Bytes()  # by vertex: 1 if it has a foe
+        self._with_tagged_foes: set[int] = set()
         self._last_foes = NOWHERE, NOWHERE
         clustering.clear_tags()
         for vertex in range(clustering.labels.size):
@@ -107,7 +112,7 @@ class Rules:
             self._release_pair(vertex, other)
         for verdict in in_force.lists_of(vertex):
             self._tag(verdict, [vertex], -1)
-            self._check_again(in_force.leave(verdict, vertex))
+            self.unchecked += in_force.leave(verdict, vertex)
         if self.clustering.sources.at[vertex]:
             self.sources.leave(name, self.clustering.sources.at[vertex])
 
@@ -149,8 +154,15 @@ class Rules:
         return self.active and vertex in self.in_force.grouped
 
     def foe_count(self, vertex: int) -> int:
-        """Count the `different` verdicts on pairs that are in force on a vertex."""
         return len(self.in_force.different[vertex]) if self._has_foes(vertex) else 0
+
+    def foes_in(self, cluster: int, vertex: int) -> int:
+        """Count a vertex's foes in a cluster."""
+        if not self._has_foes(vertex):
+            return 0
+        if vertex in self._with_tagged_foes:
+            return self.clustering.of_tag(cluster, 4 * vertex + _FOE_OF)
+        return len(self._among(cluster, self.in_force.different[vertex]))
 
     def admits(self, cluster: int, vertex: int) -> bool:
         """Tell whether a vertex from elsewhere may join a cluster."""
@@ -179,8 +191,10 @@ class Rules:
             if found & 3 == _VERTEX:
                 self._last_foes = vertex, found >> 2
                 return found if large == cluster else 4 * vertex + _VERTEX
+            if found & 3 == _TAG and large != cluster:
+                return 4 * vertex + _VERTEX if (found >> 2) & _FOE_OF else found ^ 4
             if found:
-                return found ^ 4 if found & 3 == _TAG and large != cluster else found
+                return found
             vertex = clustering.rings.after.at[vertex]
         return 0
 
@@ -202,7 +216,7 @@ class Rules:
 
     def tagged(self, cluster: int, tag: int) -> list[int]:
         """Return a cluster's vertices that carry a tag, in order."""
-        return self._among(cluster, self._lists[tag >> 1].sides[tag & 1])
+        return self._among(cluster, self._lists[tag >> 2].sides[tag & 1])
 
     def rival(self, vertex: int) -> int:
         """Return a member of a vertex's own cluster that it may not be with, or NOWHERE.
@@ -254,12 +268,18 @@ class Rules:
         tag = self.opposing_tag(cluster, vertex)
         if tag:
             return 4 * tag + _TAG
+        if self._has_foes(vertex) and vertex in self._with_tagged_foes:
+            return 4 * (4 * vertex + _FOE_OF) + _TAG if self.foes_in(cluster, vertex) else 0
         foe = self._foe(cluster, vertex)
         return 0 if foe == NOWHERE else 4 * foe + _VERTEX
 
     def _foe(self, cluster: int, vertex: int) -> int:
-        """Return the first in a cluster that has a `different` verdict with just this vertex, or NOWHERE."""
-        found = self._among(cluster, self.in_force.different[vertex]) if self._has_foes(vertex) else None
+        """Return a vertex's first foe in a cluster, or NOWHERE."""
+        if not self._has_foes(vertex) or (
+            vertex in self._with_tagged_foes and not self.foes_in(cluster, vertex)
+        ):
+            return NOWHERE
+        found = self._among(cluster, self.in_force.different[vertex])
         return found[0] if found else NOWHERE
 
     def _among(self, cluster: int, vertices: set[int]) -> list[int]:
@@ -328,7 +348,7 @@ class Rules:
 
     def _tag(self, verdict: ListVerdict[int], vertices: list[int], change: int) -> None:
         for vertex in vertices if verdict.kind == "different" else ():
-            self.clustering.change_tag(vertex, 2 * verdict.serial + (vertex in verdict.sides[1]), change)
+            self.clustering.change_tag(vertex, 4 * verdict.serial + (vertex in verdict.sides[1]), change)
 
     def _release(self, entry: Entry) -> list[int]:
         """Take a verdict out of force, and return the vertices that it bound."""
@@ -336,7 +356,7 @@ class Rules:
             verdict = self._lists.pop(entry.serial)
             vertices = sorted(verdict.ends())
             self._tag(verdict, vertices, -1)
-            self._check_again(self.in_force.withdraw(verdict))
+            self.unchecked += self.in_force.withdraw(verdict)
             return vertices
         ids = self.clustering.graph.ids
         one, other = ids.find(str(entry.left)), ids.find(str(entry.right))
@@ -347,19 +367,29 @@ class Rules:
 
     def _release_pair(self, one: int, other: int) -> None:
         said = self.in_force.said(one, other)
-        self._check_again(self.in_force.remove(one, other))
+        self.unchecked += self.in_force.remove(one, other)
         self._note(one, other, said, -1)
-
-    def _check_again(self, parted: Collection[int]) -> None:
-        """The parts of a group that has come apart may share a source."""
-        self.unchecked += parted
 
     def _note(self, one: int, other: int, said: VerdictKind, sign: int) -> None:
         self.overruling += sign * self.overrules(said, self.clustering.graph.pull(one, other))
         self._flags.extend_to(max(one, other) + 1)
         for end in one, other:
             self._flags.at[end] = end in self.in_force.different
-            self.clustering.note_change(self.clustering.labels.at[end])
+            self.clustering.kept.note_change(self.clustering.labels.at[end])
+        if said == "different":
+            self._tag_foe(one, other, sign)
+            self._tag_foe(other, one, sign)
+
+    def _tag_foe(self, vertex: int, foe: int, change: int) -> None:
+        """Keep the tags of a vertex's foes up to date, after it has gained or lost this one."""
+        if vertex in self._with_tagged_foes:
+            self.clustering.change_tag(foe, 4 * vertex + _FOE_OF, change)
+            if not self._has_foes(vertex):
+                self._with_tagged_foes.remove(vertex)
+        elif self.foe_count(vertex) > self.tag_foes_above:
+            self._with_tagged_foes.add(vertex)
+            for each in self.in_force.different[vertex]:
+                self.clustering.change_tag(each, 4 * vertex + _FOE_OF, 1)
 
 
 def _has_two_ids(verdict: Verdict) -> bool:
