@@ -38,6 +38,28 @@ class Broker:
         if self.producer.flush(60):
             sys.exit(f"could not publish to {topic}")
 
+    def paced(self, topic, lines, rate, output, answered):
+        """Send lines at a rate, and return each one's delay until `output` has its answer.
+
+        `answered` is given some records of the output, and returns the places of the lines that they answer.
+        A delay counts from when the line was due, so that a stalled sender hides nothing.
+        """
+        sent, delays_s, start = 0, [], time.perf_counter()
+
+        def exchange():
+            nonlocal sent
+            due = int((time.perf_counter() - start) * rate) + 1
+            for line in lines[sent:due]:
+                self.producer.produce(topic, line, KEY)
+            sent = due
+            self.producer.poll(0)
+            places, now = answered(output.consume(100_000, 0)), time.perf_counter() - start
+            delays_s.extend([now - at / rate for at in places])
+            return len(delays_s) >= len(lines)
+
+        self.wait_until(exchange, f"the answers to {topic}", every_s=0.002)
+        return delays_s
+
     def committed(self, group, topic):
         """How far a group has got. librdkafka's admin call for this can crash while a broker starts."""
         if group not in self._askers:

@@ -12,7 +12,7 @@ from itertools import islice
 from statistics import quantiles
 
 from benchmarks.speed.bench import CORRAL, MIB, MILLION
-from benchmarks.speed.broker import KEY, local_broker
+from benchmarks.speed.broker import local_broker
 from benchmarks.speed.people import people
 from benchmarks.speed.report import table
 
@@ -132,23 +132,13 @@ def measure_on(bench, broker, app=APP):
 
 def _paced(broker, app, lines):
     """Return the time from when each record was due until a committed event names it as its cause."""
-    places, delays_s, sent = {json.loads(line)["id"]: at for at, line in enumerate(lines)}, [], 0
+    places = {json.loads(line)["id"]: at for at, line in enumerate(lines)}
+
+    def answered(events):
+        causes = (json.loads(event.value())["cause"] for event in events)
+        return [places.pop(cause) for cause in causes if cause in places]
+
     with broker.reading(f"{app}.events") as output:
         while output.consume(100_000, 3):
             pass
-        start = time.perf_counter()
-
-        def exchange():
-            nonlocal sent
-            due = int((time.perf_counter() - start) * PACED_RATE) + 1
-            for line in lines[sent:due]:
-                broker.producer.produce(app, line, KEY)
-            sent = due
-            broker.producer.poll(0)
-            for message in output.consume(100_000, 0):
-                if (at := places.pop(json.loads(message.value())["cause"], None)) is not None:
-                    delays_s.append(time.perf_counter() - start - at / PACED_RATE)
-            return not places
-
-        broker.wait_until(exchange, "the paced records", every_s=0.002)
-    return delays_s
+        return broker.paced(app, lines, PACED_RATE, output, answered)

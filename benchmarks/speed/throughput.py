@@ -4,6 +4,7 @@ Every program is watched from outside and in the same way: by its group's commit
 `read_committed` consumer of its output.
 """
 
+import itertools
 import json
 import subprocess
 import sys
@@ -13,7 +14,7 @@ from statistics import median, quantiles
 from typing import NamedTuple
 
 from benchmarks.speed.bench import CACHE, MIB, MILLION, PEERS
-from benchmarks.speed.broker import CLIENTS, KEY, local_broker
+from benchmarks.speed.broker import CLIENTS, local_broker
 from benchmarks.speed.report import table
 
 QUIX = "quixstreams==3.28.1"
@@ -130,26 +131,13 @@ def _top_rate(broker, app, command, topic, total):
 
 
 def _delays_s(broker, app, command, lines, rate):
-    """From when each message was due, so that a stalled sender hides nothing. Each has one output record."""
+    """Return the delays of a program that writes one record for each message."""
     broker.create(app, f"{app}.events")
     with broker.running(app, command), broker.reading(f"{app}.events") as output:
         broker.publish(app, lines[:1])
         broker.wait_until(lambda: output.poll(0), f"{app} to start")
-        lines, sent, delays_s, start = lines[1:], 0, [], time.perf_counter()
-
-        def exchange():
-            nonlocal sent
-            due = int((time.perf_counter() - start) * rate) + 1
-            for line in lines[sent:due]:
-                broker.producer.produce(app, line, KEY)
-            sent = due
-            broker.producer.poll(0)
-            done, count = len(delays_s), len(output.consume(100_000, 0))
-            now = time.perf_counter() - start
-            delays_s.extend([now - at / rate for at in range(done, done + count)])
-            return len(delays_s) >= len(lines)
-
-        broker.wait_until(exchange, f"{app} to finish", every_s=0.002)
+        lines, places = lines[1:], itertools.count()
+        delays_s = broker.paced(app, lines, rate, output, lambda records: islice(places, len(records)))
     return delays_s[int(WARM_UP_SHARE * len(lines)) :]
 
 
