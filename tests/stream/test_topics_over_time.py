@@ -38,6 +38,16 @@ def test_an_assignments_topic_that_gained_partitions_gives_way_to_a_new_one(from
     assert len(worker.cluster.read("new", 0)) >= 20
 
 
+@pytest.mark.parametrize("deleted", ["a", "abc"])
+def test_an_assignments_topic_gets_the_deletes_that_it_missed(deleted):
+    cluster = MemoryWorker(ASSIGNING).run([(name.encode(), b"{}") for name in "abc"]).cluster
+    MemoryWorker(CONFIG, cluster).run([(name.encode(), None) for name in deleted])
+    for _ in range(2):
+        MemoryWorker(ASSIGNING, cluster).run()
+        tombstones = [stored.key.decode() for stored in cluster.read("table", 0) if stored.value is None]
+        assert tombstones == list(deleted)
+
+
 def test_workers_never_differ_on_the_partition_of_a_shards_events():
     broker = MemoryBroker(cluster := cluster_with("in", {}, 2))
     broker.create_topic(CONFIG.events, 1, {})

@@ -156,7 +156,7 @@ class Batch(Listener):
     def _assignments(self) -> Iterator[Outgoing]:
         """Yield the cluster of each vertex that the batch touched, as of the batch's end."""
         engine = self._machine.engine
-        prefix = "" if self._layout.config.graph_per == "topic" else f"{engine.shard}:"
+        prefix = self._layout.config.key_prefix(engine.shard)
         for vertex in dict.fromkeys(self.events.vertices + self.reassigned):
             cluster = engine.cluster_of(vertex)
             yield f"{prefix}{vertex}".encode(), None if cluster is None else cluster.encode()

@@ -63,7 +63,7 @@ class Bookkeeper:
     def has_assignments(self) -> bool:
         table = self._context.layout.topics.get(self._config.assignments_topic or "")
         filled = self._replica.assignments_topic_id
-        return not self._engine.graph.ids or bool(table and filled and same_topic(table.id, filled))
+        return not self._engine.graph.arrivals or bool(table and filled and same_topic(table.id, filled))
 
     def report(self, batch: Batch) -> None:
         status = self._context.status

@@ -105,6 +105,10 @@ class WorkerConfig:
     def trims(self) -> bool:
         return self.trim_journal or self.erase_within is not None
 
+    def key_prefix(self, shard: int) -> str:
+        """Return what stands before an id in a key of the assignments topic."""
+        return "" if self.graph_per == "topic" else f"{shard}:"
+
     def transactional_id(self, shard: int) -> str:
         return f"{self.app_id}.shard-{shard}"
 

@@ -6,8 +6,9 @@ from corral.core.settings import Settings
 from corral.matching.model import Model
 from corral.stream.batch import Batch, slice_of
 from corral.stream.bookkeeper import Bookkeeper
-from corral.stream.broker import same_topic
+from corral.stream.broker import BrokerError, Refused, same_topic
 from corral.stream.checkpoints import CheckpointPieces
+from corral.stream.compacted import read_whole
 from corral.stream.context import ShardContext
 from corral.stream.entity_rows import EntityRows
 from corral.stream.replica import Replica
@@ -108,7 +109,7 @@ class Upkeep:
             self._books.report(batch)
 
     def fill_assignments(self) -> None:
-        vertices, done = [vertex for vertex, _ in self._engine.assignments()], 0
+        vertices, done = [*self._missed_deletes(), *(vertex for vertex, _ in self._engine.assignments())], 0
         while done < len(vertices):
             with self._books.changing():
                 batch = Batch(self._context, self._state)
@@ -116,6 +117,35 @@ class Upkeep:
                 done += len(batch.reassigned)
                 entry = self._books.entry(self._replica.positions, assignments_whole=done == len(vertices))
                 self._transactions.commit(entry, batch.sends(), [], len(batch.reassigned))
+
+    def _missed_deletes(self) -> list[str]:
+        """Return the ids that the assignments topic still has, but that went while nobody wrote to it."""
+        context, name = self._context, self._config.assignments_topic
+        assert name is not None
+        partitions, prefix = (
+            range(context.layout.topics[name].partitions),
+            self._config.key_prefix(context.shard),
+        )
+        if not any(context.broker.offsets(name, partitions, "high").values()):
+            return []
+        gone: dict[str, bool] = {}
+        try:
+            for records in read_whole(context.broker, name, partitions, context.pace.now):
+                context.status.beat(COMPUTING_S)
+                if context.pause(0 if records else context.pace.idle_s):
+                    raise BrokerError(f"the worker stopped before it had read {name}")
+                for key, value, *_ in records:
+                    text = (key or b"").decode(errors="replace")
+                    vertex = text.removeprefix(prefix)
+                    if vertex and text.startswith(prefix) and vertex not in self._engine.graph.ids:
+                        gone[vertex] = value is not None
+        except Refused:
+            context.log.warning(
+                "%s may still have ids that were deleted while no worker wrote to it, since this worker may "
+                "not read it; give --assignments-topic a new name to be sure",
+                name,
+            )
+        return [vertex for vertex, has_row in gone.items() if has_row]
 
     def open_entities(self) -> None:
         """Call this whenever the model may have changed."""

@@ -173,7 +173,7 @@ def _seconds(values: dict[str, str], key: str) -> float | None:
 def _addresses(text: str) -> str:
     addresses = [address.strip().rpartition("://")[2] for address in text.split(",") if address.strip()]
     if not addresses:
-        raise SettingsError("name the cluster with --brokers HOST:PORT")
+        raise SettingsError("say where Kafka is, with --brokers HOST:PORT")
     if not all(found and 0 < int(found[2] or 9092) < 1 << 16 for found in map(_ADDRESS.fullmatch, addresses)):
         raise SettingsError("--brokers takes HOST:PORT, or several with commas; logins go in --kafka-config")
     return ",".join(addresses)
