@@ -1,13 +1,18 @@
 """Each kind of field is recognised, and is compared as a person would compare it."""
 
+import random
+
 import pytest
+from rapidfuzz.distance import OSA
 
 from corral.matching.guess import guess_kinds
 from corral.matching.learn import learn
+from corral.matching.letters import Letters
 from corral.matching.matcher import Matcher
 from corral.matching.model import Field
 from corral.matching.names import person
 from corral.matching.normalise import Speller
+from corral.matching.words import Words
 from tests.support import records
 
 ROBERT = {
@@ -36,8 +41,15 @@ ROBERT = {
             ],
         ),
         ("phone", ["413-555-0142", "+1 (413) 555 0142", "4135550142.0", "413.555.0142 ext. 12"]),
-        ("phone", ["+44 20 7946 0958", "020 7946 0958"]),
+        ("phone", ["+44 20 7946 0958", "020 7946 0958", "0044 (0)20 7946 0958", "442079460958"]),
+        ("phone", ["+45 20 12 34 58", "20123458", "0045 2012 3458"]),
+        ("phone", ["+49 30 90182044", "030/90182044", "Tel. 030 / 901 820 44"]),
+        ("phone", ["413-555-0142 / 413-555-0177", "home 4135550142 x12, work +1 413 555 0177"]),
         ("email", ["Ann.Lee@Example.org", "annlee+shop@example.org", "Ann <ann.lee@example.org>"]),
+        (
+            "website",
+            ["https://www.Example.org/", "example.org", "http://example.org/index.html?utm_source=x"],
+        ),
         ("address", ["12 Mill Street", "12 MILL ST."]),
         ("postcode", ["01220", "1220", "1220.0", "01220-1234"]),
         ("company", ["Harbor Tools Ltd.", "HARBOR TOOLS LIMITED", "The Harbor Tools"]),
@@ -68,6 +80,22 @@ def test_a_value_that_does_not_parse_is_kept_as_text(kind):
     assert Speller(Field(kind)).spell("Ask Ann") == "askann"
 
 
+def test_phones_that_differ_only_in_their_area_code_are_two():
+    assert len(set(map(Speller(Field("phone")).spell, ["212-555-0142", "312-555-0142"]))) == 2
+
+
+@pytest.mark.uncompiled
+def test_edits_are_counted_as_rapidfuzz_counts_them():
+    draw, words = random.Random(0), Words(records.model())
+    letters = Letters(words)
+    for _ in range(2000):
+        pair = ["".join(draw.choices("abc", k=draw.randint(1, 7))) for _ in range(2)]
+        rows = [words.append(word.encode()) for word in pair]
+        letters.choose(*(n for row in rows for n in (words.starts[row], words.words[words.first(row, 0)])))
+        for most in 1, 2:
+            assert letters.edits(most) == OSA.distance(*pair, score_cutoff=most)
+
+
 @pytest.mark.parametrize("whole", ["Dr Zoltan Quist Jr", "Quist, Zoltan Jr.", "Zoltan Quist, Jr"])
 def test_a_whole_name_has_the_same_parts(whole):
     assert (
@@ -92,6 +120,49 @@ def test_a_director_does_not_make_a_film_a_person():
         "director": [f"{r['first_name']} {r['last_name']}" for r in rows],
     }
     assert guess_kinds(columns, {}) == {"title": "title", "director": "short-text"}
+
+
+def kinds_of(**sources):
+    """Guess the kinds of columns that are filled in from a person and from somebody else."""
+    rows = records.people()
+    pairs = list(zip(rows, reversed(rows), strict=True))
+    columns = {name: [text.format(own=a, other=b) for a, b in pairs] for name, text in sources.items()}
+    return list(guess_kinds(columns, {}).values())
+
+
+@pytest.mark.parametrize(
+    ("given", "family", "phone"),
+    [
+        ("Nombre", "Apellidos", "Móvil"),
+        ("nome", "cognome", "cellulare"),
+        ("voornaam", "achternaam", "telefoon"),
+        ("Prénom", "Nom", "Portable"),
+        ("Vorname", "Name", "Handy"),
+        ("name", "surname", "tel"),
+    ],
+)
+def test_the_parts_of_a_name_in_other_languages(given, family, phone):
+    columns = {given: "{own[first_name]}", family: "{own[last_name]}", phone: "{own[phone]}"}
+    assert kinds_of(**columns) == ["given-name", "family-name", "phone"]
+
+
+def test_other_peoples_fields_are_not_taken_for_the_customers():
+    whole, others = "{own[first_name]} {own[last_name]}", "{other[first_name]} {other[last_name]}"
+    assert kinds_of(
+        first_name="{own[first_name]}",
+        last_name="{own[last_name]}",
+        display_name=whole,
+        doctor=others,
+        OwnerName=others,
+        owner_email="{other[email]}",
+        emergency_phone="{other[phone]}",
+    ) == ["given-name", "family-name", "name", "short-text", "ignore", "ignore", "short-text"]
+    assert kinds_of(owner_name=whole, owner_email="{own[email]}") == ["name", "email"]
+
+
+def test_a_website_is_recognised_by_its_name_or_its_values():
+    sites = {"domain": "{own[last_name]}.org", "c1": "https://www.example.org/{own[id]}"}
+    assert kinds_of(company="{own[last_name]} Ltd", **sites) == ["company", "website", "website"]
 
 
 def score(one, other):

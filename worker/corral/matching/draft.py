@@ -18,7 +18,13 @@ from corral.matching.kinds import (
 from corral.matching.model import Comparison, Field, Model
 from corral.matching.normalise import Speller
 
-_POOLED = ("phone", "email", "address", "company")  # all the fields of such a kind are compared as one
+_POOLED = (
+    "phone",
+    "email",
+    "website",
+    "address",
+    "company",
+)  # all the fields of such a kind are compared as one
 _LOOKED_AT = 2000  # records
 
 

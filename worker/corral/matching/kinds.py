@@ -38,6 +38,7 @@ KINDS = {
     "year": Kind(EXACT, 5, 4, combines=True),
     "phone": Kind(PHONE, 18, 2, HOME, identifies=True),
     "email": Kind(EMAIL, 18, 2, PERSONAL, identifies=True),
+    "website": Kind(EXACT, 14, 3, HOME, identifies=True),
     "address": Kind(WORDS, 16, 3, HOME, identifies=True, combines=True),
     "postcode": Kind(SPELLING, 12, 2, HOME, combines=True),
     "place": Kind(WORDS, 9, 2, HOME, combines=True),
@@ -72,6 +73,7 @@ _SYNONYMS = {
     "person": "name",
     "text": "short-text",
     "id": "identifier",
+    "url": "website",
     "zip": "postcode",
 }
 

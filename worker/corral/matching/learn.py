@@ -17,7 +17,7 @@ from corral.matching import cutoff
 from corral.matching.draft import draft_model
 from corral.matching.kinds import EXACT, KINDS, NAMING_KINDS, PERSONAL, UNIQUE, WORDS
 from corral.matching.model import Model
-from corral.matching.normalise import Speller
+from corral.matching.normalise import Speller, checksum
 from corral.matching.sample import Numbers, Pairs, Sample
 from corral.matching.teach import Answer, fit_to_answers
 
@@ -117,7 +117,8 @@ def _find_placeholders(model: Model, sample: Sample) -> bool:
                 row = values.index(value) if n >= _COMMON else -1
                 alone = row >= 0 and sample.normals[row].split(b"\n")[line].decode() == spell(value) != ""
                 if alone and finder.is_crowded(finder.keys.value_key(row, line)):
-                    model.fields[name].placeholders = [*model.fields[name].placeholders, value]
+                    field = model.fields[name]
+                    field.placeholders = sorted({*field.placeholders, checksum(spell(value))})
                     found = True
     return found
 

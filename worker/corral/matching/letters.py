@@ -1,5 +1,8 @@
 # cython: wraparound=False, overflowcheck=False
-"""How alike two words are, letter by letter, in thousandths. The words are read where they are stored."""
+"""How alike two words are, letter by letter, in thousandths.
+
+The words are read where they are stored. A library such as rapidfuzz would need a Python object for each.
+"""
 
 from corral.matching.words import Word, Words
 

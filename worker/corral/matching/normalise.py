@@ -4,6 +4,8 @@ The normal form is stored with the record. The libraries' tables change between 
 worked out again unless the model changes.
 """
 
+import re
+import zlib
 from collections.abc import Callable, Sequence
 
 from corral.matching import dates
@@ -23,6 +25,12 @@ from corral.matching.spelling import SPELLERS, is_blank, plain, text
 
 _MOST_CHARACTERS = 2000  # of one value; the rest is stored, but not compared
 _DATE_SPELLERS = {"year": dates.year, "month": dates.month, "day": dates.day}
+_CHECKSUM = re.compile(r"#[0-9a-f]{8}")
+
+
+def checksum(spelled: str) -> str:
+    """Return what stands for a learnt placeholder in a model. The value itself may be somebody's own."""
+    return f"#{zlib.crc32(spelled.encode()):08x}"
 
 
 class Speller:
@@ -34,7 +42,10 @@ class Speller:
             self._parse = dates.day_first_date if field.day_first else dates.date
         self._joiner = " " if field.kind not in KINDS or KINDS[field.kind].method == WORDS else ""
         self._placeholders: set[str] = set()
-        self._placeholders = {self.spell(value) for value in field.placeholders}
+        self._placeholders = {
+            value if _CHECKSUM.fullmatch(value) else checksum(self.spell(value))
+            for value in field.placeholders
+        }
 
     def spell(self, value: str) -> str:
         """Return nothing for a placeholder. A value that is not of the field's kind is spelled as text."""
@@ -45,7 +56,7 @@ class Speller:
         spelled = self._parse(value)
         if spelled is None:
             spelled = self._joiner.join(plain(value).split())
-        return "" if self._placeholders and spelled in self._placeholders else spelled
+        return "" if self._placeholders and checksum(spelled) in self._placeholders else spelled
 
 
 class Normaliser:

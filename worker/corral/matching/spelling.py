@@ -3,6 +3,7 @@
 A function here returns None for a value that is not of its kind. That value is then compared as text.
 """
 
+import functools
 import re
 from collections.abc import Callable
 
@@ -13,7 +14,13 @@ _NOT_DIGITS = bytes(c for c in range(256) if not 48 <= c <= 57)
 _RUNS = re.compile(r"[a-z]+|[0-9]+")
 _DIGIT = re.compile(r"[0-9]")
 _EMAIL = re.compile(r"(?<![a-z0-9._%'-])([a-z0-9._%'-]++)(?:\+[^@\s]*)?@([a-z0-9.-]+)")
-_EXTENSION = re.compile(r"(?i)\s*(?:x|ext\.?|extension)\s*\d{1,6}\s*$")
+_WEBSITE = re.compile(
+    r"(?:https?://)?(?:www\.)?([a-z0-9-]++(?:\.[a-z0-9-]++)+)(?::\d+)?([/?][^\s#]*)?(?:#\S*)?"
+)
+_START_PAGE = re.compile(r"/?(?:index\.\w+)?(?:\?utm_.*)?$")
+_EXTENSION = re.compile(r"(?i)(?<=\d)[\s,]{0,3}(?:x|ext\.?|extension)\s*\d{1,6}(?!\d)")
+_BETWEEN_PHONES = re.compile(r"[,;/|&\n]|[A-Za-z]{2,}|(?=\+)")
+_SHORTEST_PHONE = 7  # digits
 _NUMBER = re.compile(r"[^\w-]*(?:[A-Z]{3} ?)?(-?\d[\d,.' ]*)\W*(?:[A-Za-z]{1,3})?")
 _WHOLE_FLOAT = re.compile(r"(?<=\d)\.0$")
 
@@ -111,15 +118,44 @@ def postcode(value: str) -> str:
 
 
 def phone(value: str) -> str | None:
-    """Keep the last nine digits, which leaves out the country's code and the trunk prefix."""
-    if "x" in value or "X" in value:
-        value = _EXTENSION.sub("", value)
+    """Write each number of a value without its country's code, its trunk prefix or its extension."""
     if not value.isascii() or value.endswith(".0"):
         value = anyascii(value).removesuffix(".0")
-    digits = value.encode().translate(None, _NOT_DIGITS).decode()
+    if "x" in value or "X" in value:
+        value = _EXTENSION.sub("", value)
+    digits = _digits_of(value)
     if len(digits) < 5:
         return "" if value.strip("0 ") == "" else None
-    return "" if _is_filler(digits[-10:]) else digits[-9:].lstrip("0")
+    if len(digits) >= 2 * _SHORTEST_PHONE:
+        numbers = [part for part in _BETWEEN_PHONES.split(value) if len(_digits_of(part)) >= _SHORTEST_PHONE]
+        if len(numbers) > 1:
+            return " ".join(filter(None, [_national(one, _digits_of(one)) for one in numbers]))
+    return _national(value, digits)
+
+
+def _digits_of(value: str) -> str:
+    return value.encode().translate(None, _NOT_DIGITS).decode()
+
+
+def _national(number: str, digits: str) -> str:
+    """Return at most the last ten digits, since a country's code is often written with no plus sign."""
+    if _is_filler(digits[-10:]):
+        return ""
+    if "+" in number or digits.startswith("00"):
+        digits = digits.lstrip("0")
+        for length in 1, 2, 3:
+            if digits[:length] in _country_codes():
+                digits = digits[length:]
+                break
+    return digits[-10:].lstrip("0")
+
+
+@functools.cache
+def _country_codes() -> frozenset[str]:
+    """The library's own parser is many times too slow for every record, so only its table is used."""
+    import phonenumbers
+
+    return frozenset(map(str, phonenumbers.supported_calling_codes()))
 
 
 def email(value: str) -> str | None:
@@ -128,6 +164,12 @@ def email(value: str) -> str | None:
         return None
     mailbox, domain = found.groups()
     return "" if mailbox in _NO_MAILBOX else f"{mailbox.replace('.', '')}@{domain}"
+
+
+def website(value: str) -> str | None:
+    """Keep the host and the path. The path tells apart the many pages of a site such as facebook.com."""
+    found = _WEBSITE.fullmatch(anyascii(value).strip().lower())
+    return None if found is None else found[1] + _START_PAGE.sub("", found[2] or "")
 
 
 def number(value: str) -> str | None:
@@ -167,6 +209,7 @@ SPELLERS: dict[str, Callable[[str], str | None]] = {
     "postcode": postcode,
     "phone": phone,
     "email": email,
+    "website": website,
     "number": number,
     "coordinate": number,
     "gender": gender,
