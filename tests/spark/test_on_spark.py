@@ -10,6 +10,7 @@ from pyarrow import parquet
 
 import corral
 from corral import Clusterer, CorralError, SettingsError
+from corral.matching.model import read_model
 from corral.study.scores import quality
 from tests.support import records
 from tests.support.data import data_path
@@ -176,6 +177,14 @@ def test_records_match_as_on_one_machine(spark, tmp_path):
     for options in {"max_task_records": 1000}, {"model": tmp_path / "model.toml"}:
         found = clusters_in(corral.spark.match(frame, **options))
         assert quality(found, truth).pairwise.f1 == pytest.approx(expected, abs=0.01)
+
+
+def test_nested_fields_of_records_are_flattened(spark, tmp_path):
+    people = pa.Table.from_pylist(records.nested_people())
+    alone = corral.match(people, save_model=tmp_path / "alone.toml").to_pydict()
+    found = clusters_in(corral.spark.match(spark.createDataFrame(people), save_model=tmp_path / "spark.toml"))
+    assert read_model(tmp_path / "spark.toml").fields == read_model(tmp_path / "alone.toml").fields
+    assert quality(found, dict(zip(alone["id"], alone["cluster"], strict=True))).pairwise.f1 > 0.98
 
 
 def test_a_repeated_id_among_records_is_an_error(spark):

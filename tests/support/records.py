@@ -20,6 +20,20 @@ def people(count=300, seed=0):
     ]
 
 
+def nested_people():
+    return [
+        {
+            "name": {"first": person["first_name"], "last": person["last_name"]},
+            "home": {"address": person["address"], "postcode": person["postcode"]}
+            if person["address"]
+            else None,
+            "phones": [person["phone"]] if person["phone"] else [],
+            "id": person["id"],
+        }
+        for person in people()
+    ]
+
+
 def truth(count=300, seed=0):
     return {f"p{at}": person for at, (_, person) in enumerate(_made(count, seed))}
 

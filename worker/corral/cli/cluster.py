@@ -111,7 +111,8 @@ def cluster(
     from corral.outputs.cluster_files import cluster_writer
 
     if not input and (refresh or not (retune or verdicts or adopt or (certify and state))):
-        raise click.UsageError("Missing argument 'INPUT...'.")
+        advice = " To change the settings of saved state, add --retune." if state and chosen else ""
+        raise click.UsageError(f"Missing argument 'INPUT...'.{advice}")
     wanted = {name: path for name, path in paths.items() if path is not None}
     outputs.refuse_clashes(
         {

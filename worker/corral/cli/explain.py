@@ -69,7 +69,9 @@ def _from_state(location: str, name: str, shard: int | None, limit: int) -> dict
     slots = ((machine, machine.engine.graph.ids.find(name)) for machine in machines)
     found = [explanation.explain_in(machine, slot, limit) for machine, slot in slots if slot >= 0]
     if not found:
-        raise CorralError(f"{store.location} has no vertex {excerpt(name)}")
+        raise CorralError(
+            f"{store.location} has no vertex {excerpt(name)}; give a record's id, and not a cluster's"
+        )
     if len(found) > 1:
         shards = ", ".join(map(str, sorted(one["shard"] for one in found)))
         raise SettingsError(f"shards {shards} each have a vertex {excerpt(name)}; choose one with --shard")

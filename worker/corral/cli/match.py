@@ -76,7 +76,7 @@ def match(
     if not input and (refresh or state is None):
         raise click.UsageError("Missing argument 'INPUT...'.")
     wanted = {name: path for name, path in paths.items() if path is not None}
-    outputs.refuse_clashes({"INPUT": input, "--verdicts": verdicts, "--adopt": adopt}, wanted)
+    outputs.refuse_clashes({"INPUT": input, "--verdicts": verdicts, "--adopt": adopt}, wanted, model)
     matching = Matching.of(model, field, ignore, relearn, prefer)
     write_clusters = cluster_writer(wanted.get("clusters", "-"), clusters_format, raw_ids)
     writers = record_writers(wanted, prefer, raw_ids)

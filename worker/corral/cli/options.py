@@ -32,7 +32,7 @@ class _Vertices(click.Option):
 
 def option(flag: str, *names: str, **attributes: Any) -> Decorator:
     variable = "CORRAL_" + flag.removeprefix("--").replace("-", "_").upper()
-    attributes.setdefault("show_default", True)
+    attributes.setdefault("show_default", attributes.get("default") != "")
     if flag == "--vertices":
         attributes["cls"] = _Vertices
     return click.option(flag, *names, envvar=variable, show_envvar=True, **attributes)
@@ -187,7 +187,9 @@ input_options = group(
         metavar="TEXT",
     ),
     vertices=flag(str, "For a pair table: every record's id, in order of arrival.", metavar="FILE"),
-    id_column=flag(str, "The column of ids in --vertices and --truth.", metavar="COLUMN"),
-    source_column=flag(str, "The column of sources in --vertices and --truth, or 'none'.", metavar="COLUMN"),
-    entity_column=flag(str, "The column of true entities in --truth.", metavar="COLUMN"),
+    id_column=flag(str, "The column of ids in a table of records.", metavar="COLUMN"),
+    source_column=flag(str, "The column of sources in a table of records, or 'none'.", metavar="COLUMN"),
+    entity_column=flag(
+        str, "The column of clusters in a table of records and their clusters.", metavar="COLUMN"
+    ),
 )

@@ -81,6 +81,7 @@ def publish(
 
             table = RecordTable(limits, reading, progress)
             table.read_files(input, source_per_file)
+            table.require_ids()
             raw = RawRecords(table, limits, routing["key"], routing["key_field"])
             sent, bad = send(raw, raw.place, progress=lambda count: progress(count, count / len(table))), 0
         else:

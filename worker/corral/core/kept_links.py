@@ -1,8 +1,8 @@
 """The links of large clusters, kept up to date at every change.
 
-A cluster's *links* are the pulls between it and each other cluster that it has a pair with. Finding them means
-reading all of its pairs. Keeping them makes arrivals between large clusters cheap, and costs the many small
-clusters no memory.
+A cluster's *links* are the pulls between it and each other cluster that it has a pair with. Finding them
+means reading all of its pairs. Keeping them makes arrivals between large clusters cheap, and costs the many
+small clusters no memory.
 """
 
 from typing import Any

@@ -11,6 +11,12 @@ class Sources:
     def __len__(self) -> int:
         return len(self._numbers)
 
+    def unused(self) -> list[str]:
+        """Return the names in the rule that no vertex has."""
+        if self._all:
+            return [] if self._numbers else ["all"]
+        return [source for source in self._ruled if source not in self._numbers]
+
     def arrive(self, name: str) -> int:
         """Count a vertex. Return its source's number, or 0 if there is no rule on that source."""
         source, colon, _ = name.partition(":")

@@ -24,6 +24,10 @@ class Spelling(msgspec.Struct, frozen=True, omit_defaults=True):
         """Whether the ids only look as if they had sources. They may be URLs, for example."""
         return self.sourced and not (self.columns or self.two_tables)
 
+    @property
+    def knows_all_sources(self) -> bool:
+        return self.from_table and 0 < len(self.sources) < _MOST_SOURCES
+
 
 def with_source(source: str, text: str) -> str:
     """Return SOURCE:ID, which splits at its first colon."""

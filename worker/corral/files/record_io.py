@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import msgspec
 
-from corral.core.errors import MessageError, SettingsError, setting
+from corral.core.errors import MessageError, setting
 from corral.files.job_io import FileIO
 from corral.ingest.files.source import Place
 from corral.ingest.records import RecordTable
+from corral.ingest.wire.speller import Speller
 from corral.machine.machine import Input, Machine, TableRow
 from corral.machine.match_job import RecordsIO
 from corral.matching.model import Model
@@ -17,7 +18,7 @@ from corral.outputs.dead_letters import dead_letter_line
 class RecordFileIO(FileIO, RecordsIO):
     _table: RecordTable
     _bad_row: Place | None = None
-    _at, _command = -1, object()
+    _at = -1
 
     def records(self, model: Model | None) -> RecordTable:
         files = self.files
@@ -26,15 +27,10 @@ class RecordFileIO(FileIO, RecordsIO):
         )
         if files.paths:
             table.read_files(files.paths, files.source_per_file)
-        if files.needs_ids and table.layout is not None and table.layout.id is None:
-            raise SettingsError(
-                f"the rows have no id, so a later run could not tell them from its own; name the ids with "
-                f"{setting('id_column')}, or leave out {setting('state')}",
-                setting="id_column",
-            )
-        for place, error in table.rejected[
-            : self._dead_letters is None
-        ]:  # stop before the work, not after it
+        if files.needs_ids:
+            table.require_ids(f"leave out {setting('state')}")
+        if self._dead_letters is None and table.rejected:  # stop before the work, and not after it
+            place, error = table.rejected[0]
             self.set_aside(str(place), error, b"")
         return table
 
@@ -43,8 +39,8 @@ class RecordFileIO(FileIO, RecordsIO):
             self._bad_row = place
             yield error
         self._bad_row = None
-        for command in self._table.drain():
-            self._at, self._command = self._at + 1, command
+        for command in self._table.inputs(Speller.of(machine, self.files.reading)):
+            self._at += 1
             yield command
 
     def _read_ahead(self) -> None:
@@ -56,5 +52,5 @@ class RecordFileIO(FileIO, RecordsIO):
     def rejected(self, error: MessageError, row: TableRow | None) -> None:
         if (place := self._bad_row) is None:
             place = self._table.place(self._at)
-            place.raw = msgspec.json.encode(self._command)
+            place.raw = msgspec.json.encode(self._table.command(self._at))
         self.set_aside(str(place), error, dead_letter_line(place, error))

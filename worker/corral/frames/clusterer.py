@@ -14,7 +14,6 @@ from corral.core.objective import UNIT
 from corral.core.settings import MAX_REMOVED, Settings
 from corral.ingest.frames.keywords import COLUMNS, LIMITS, SETTINGS, sort_options
 from corral.ingest.wire.pair_flags import PairFlags
-from corral.ingest.wire.record_fields import to_record
 from corral.ingest.wire.speller import Speller
 from corral.machine.explanation import PAIRS_DEFAULT, explain_in
 from corral.machine.job import Job
@@ -97,7 +96,7 @@ class Clusterer:
         """Score a record against the others, and place it. A known id with other fields is a correction."""
         with python_wording():
             name = to_id(id, "id", self._limits)
-            record = to_record(name, self._record_decoder().fields(_mapping(fields)))
+            record = self._record_decoder().record(name, _mapping(fields))
             self._speller.check(record, only_copies=True)
             return self._machine.apply(record)
 

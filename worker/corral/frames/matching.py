@@ -5,10 +5,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from typing import Any
 
-from corral.core.errors import MessageError, SettingsError, python_wording, setting
+from corral.core.errors import MessageError, python_wording, setting
 from corral.core.settings import MAX_REMOVED
 from corral.frames.results import clusters_table
 from corral.ingest.files.arrow_table import ArrowTable
+from corral.ingest.files.flat_table import flattened
 from corral.ingest.frames.keywords import LIMITS, SETTINGS, Options, sort_options
 from corral.ingest.frames.kinds import like, to_arrow
 from corral.ingest.frames.load import adopted_of, verdicts_of
@@ -20,7 +21,7 @@ from corral.machine.match_job import Matching, MatchJob, RecordsIO
 from corral.machine.verdict_history import PlacedVerdict
 from corral.matching.model import Model
 from corral.outputs import frame_progress
-from corral.outputs.files import OutputFile
+from corral.outputs.files import OutputFile, refuse_clashes
 from corral.outputs.record_files import record_writers
 from corral.storage import saved
 from corral.storage.interrupts import ignoring_ctrl_c
@@ -46,6 +47,7 @@ def match(
     refresh: bool = False,
     max_removed: float = MAX_REMOVED,
     adopt: Any = None,
+    dry_run: bool = False,
     progress: bool = True,
     **options: Any,
 ) -> Any:
@@ -54,13 +56,14 @@ def match(
     The result is the same kind of frame, with the columns `source`, where there are sources, `id` and
     `cluster`. The keywords are the flags of `corral match`; `field` and `prefer` are dictionaries by column.
     With `state`, a folder, the records, the model and the cluster ids last from call to call. A call that
-    fails or is interrupted leaves the state and the files as they were.
+    fails or is interrupted leaves the state and the files as they were, and so does one with `dry_run`.
     """
     with python_wording(), ExitStack() as stack:
         given = sort_options(options, (*SETTINGS, *LIMITS, "id_column", "source_column"))
         matching = Matching.of(model, field or {}, ignore, relearn, prefer or {})
         named = {"save_model": save_model, "entities": entities, "pairs": pairs}
         paths = {name: os.fspath(path) for name, path in named.items() if path is not None}
+        refuse_clashes({}, paths, None if model is None else os.fspath(model))
         writers = record_writers(paths, matching.prefer, False)
         outputs = {name: stack.enter_context(closing(OutputFile(path))) for name, path in paths.items()}
         store = machine = None
@@ -81,6 +84,8 @@ def match(
             io = RecordFrameIO(records, given, show, verdicts, adopt, needs_ids=state is not None)
             job.run(io)
         result = like(records, *io.result(job.machine))
+        if dry_run:
+            return result
         for name, output in outputs.items():
             with output.writing() as file:
                 writers[name](file, job.machine)
@@ -103,7 +108,7 @@ class RecordFrameIO(RecordsIO):
         adopt: Any,
         needs_ids: bool,
     ) -> None:
-        self._frame = to_arrow("records", records, options.reading.id_column)
+        self._frame = flattened(to_arrow("records", records, options.reading.id_column))
         self._options, self._show, self._adopt, self._needs_ids = options, show, adopt, needs_ids
         self._verdicts = verdicts
         self._at = -1
@@ -113,12 +118,8 @@ class RecordFrameIO(RecordsIO):
         table.read(ArrowTable("records", self._frame))
         for place, error in table.rejected:
             raise MessageError(f"{place}: {error}", setting=error.setting)
-        if self._needs_ids and table.layout is not None and table.layout.id is None:
-            raise SettingsError(
-                f"the rows have no id, so a later call could not tell them from its own; name the ids with "
-                f"{setting('id_column')}, or leave out {setting('state')}",
-                setting="id_column",
-            )
+        if self._needs_ids:
+            table.require_ids(f"leave out {setting('state')}")
         return table
 
     def verdicts(self, machine: Machine) -> Iterable[PlacedVerdict]:
@@ -126,7 +127,7 @@ class RecordFrameIO(RecordsIO):
         return () if self._verdicts is None else verdicts_of(self._verdicts, self._options, speller)
 
     def inputs(self, machine: Machine) -> Iterator[Input]:
-        for command in self._table.drain():
+        for command in self._table.inputs(Speller.of(machine, self._options.reading)):
             self._at += 1
             yield command
 

@@ -3,6 +3,7 @@
 import logging
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import chain, islice
 from pathlib import PurePath
 from typing import NamedTuple
@@ -10,11 +11,11 @@ from typing import NamedTuple
 import msgspec
 
 from corral.core.columns import Longs
-from corral.core.errors import CorralError, MessageError, excerpt, setting
+from corral.core.errors import CorralError, MessageError, SettingsError, excerpt, setting
 from corral.core.marks import NOWHERE
 from corral.core.messages import Message
 from corral.core.settings import Limits
-from corral.core.spelling import Spelling, guess_spelling, some_sources, with_source
+from corral.core.spelling import Spelling, guess_spelling, some_sources, source_of, with_source
 from corral.ingest.files.detect import detect
 from corral.ingest.files.framers import FRAMERS
 from corral.ingest.files.ids import as_integers, id_reader
@@ -28,6 +29,7 @@ from corral.ingest.wire.cells import Row, clean, filled_cells
 from corral.ingest.wire.decoder import Decoder, SeveralMessages
 from corral.ingest.wire.record_decoder import Command, RecordDecoder
 from corral.ingest.wire.record_fields import to_record
+from corral.ingest.wire.speller import Speller
 from corral.machine.records import Record
 from corral.matching.matcher import pack
 from corral.matching.model import MAX_FIELDS, Model
@@ -65,6 +67,9 @@ class RecordTable:
         self._ids: list[str] = []
         self._items: list[bytes | Command | None] = []  # a record's packed values, or another command
         self._latest: dict[str, int] = {}  # the place of each record that is there at the end
+        self._file_of_source: dict[str, str] = {}
+        self._deletes: list[int] = []  # their places
+        self.unreadable_ids: list[str] = []  # of rejected rows, as far as they can be told
         self._lines = Longs()
         self._starts: list[int] = []  # the place of each part's first record
         self._parts: list[_Part] = []
@@ -101,9 +106,24 @@ class RecordTable:
             yield self.command(at)
             self._items[at], self._ids[at] = None, ""
 
+    def inputs(self, speller: Speller) -> Iterator[Command | MessageError]:
+        """Drain the commands, with an error in place of each that spells its id otherwise than the state."""
+        return map(speller.checked, self.drain()) if speller.checks_ids else self.drain()
+
+    def require_ids(self, otherwise: str = "") -> None:
+        """Refuse rows that are only numbered. `otherwise` is another remedy."""
+        if self.layout is not None and self.layout.id is None:
+            raise SettingsError(
+                "the rows have no id, so later rows could not be told from these; name the ids with "
+                f"{setting('id_column')}{otherwise and ', or '}{otherwise}",
+                setting="id_column",
+            )
+
     def spelling(self, saved: Spelling | None) -> Spelling | None:
         """Return how ids are spelled from now on. Raise an error if these do not fit the saved spelling."""
         layout, names = self.layout, self._latest
+        if saved is not None and self._file_of_source:
+            self._check_sources_of_files(saved)
         if layout is None or not names:
             return saved
         if layout.sourced:
@@ -124,6 +144,26 @@ class RecordTable:
             )
         return saved or guess_spelling(names)
 
+    def _check_sources_of_files(self, saved: Spelling) -> None:
+        """A file with a new name makes a new source, in which no known record can be corrected or deleted."""
+        known = some_sources(self._latest, saved.sources)
+        for at in self._deletes if saved.knows_all_sources else ():
+            command = self.command(at)
+            assert isinstance(command, Message)
+            if source_of(command.id) not in known:
+                raise CorralError(
+                    f"{self.place(at)}: under {setting('source_per_file', True)} this would delete "
+                    f"{excerpt(command.id)}, but no record has that source; leave the flag out, and write "
+                    "the id as SOURCE:ID",
+                    setting="source_per_file",
+                )
+        for source in known[len(saved.sources) :] if saved.sources else ():
+            log.warning(
+                "the source %s is new, so its records are added beside those of %s; to correct those, give "
+                "the file that name",
+                *(excerpt(source), excerpt(saved.sources[0])),
+            )
+
     def place(self, at: int) -> Place:
         place = Place(self._part(at).name)
         place.unit, place.line = self._part(at).unit, self._lines[at]
@@ -133,7 +173,7 @@ class RecordTable:
         limits, reading = self._limits, self._reading
         for stream in open_streams(find_parts(paths)):
             kind = detect(stream, reading)
-            source = PurePath(stream.name).name.partition(".")[0] if source_per_file else None
+            source = self._source_of_file(stream.name) if source_per_file else None
             if kind in ("pace", "matrix-market"):
                 raise CorralError(
                     f"{stream.name} is {kind}, but records are needed: CSV, JSON, Parquet or Excel"
@@ -142,6 +182,10 @@ class RecordTable:
                 self._read_objects(FRAMERS[kind](stream, limits), source)
                 continue
             with open_table(stream, kind, limits, reading, names_fields, True) as table:
+                if kind in ("arrow", "parquet"):
+                    from corral.ingest.files.flat_table import flat_table  # which needs Arrow
+
+                    table = flat_table(table)
                 self.read(table, source)
 
     def read(self, table: Table, fixed_source: str | None = None) -> None:
@@ -153,6 +197,7 @@ class RecordTable:
         self._add_columns(table.name, list(layout.fields))
         read_id = id_reader(header, layout.id or 0, fixed_source or layout.source, "id_column", self._limits)
         prefix, last_name = with_source(fixed_source, "") if fixed_source else "", header.names[-1]
+        op = layout.fields.get("op")
         for row in table.rows(header.line, range(width)):
             cells = row[1]
             try:
@@ -161,6 +206,11 @@ class RecordTable:
                     cells = [*cells, *[""] * width][:width]
                 if not any(cells) or (last_name in cells[-1] and header.is_repeated_in(cells)):
                     continue
+                if op is not None and cells[op].strip().lower() == "delete":
+                    raise MessageError(
+                        'op: a row of a table cannot delete a record; send {"op": "delete", "id": ...} in a '
+                        f"JSON Lines file, or leave the row out and give {setting('refresh', True)}"
+                    )
                 if layout.id is not None:
                     name = read_id(cells)
                     if cells[layout.id] in _TOTALS and filled_cells(cells) <= 0.6 * width:
@@ -172,10 +222,23 @@ class RecordTable:
             except MessageError as error:
                 if isinstance(cells, Unreadable) or filled_cells(cells):
                     self._reject_row(table, row, error)
+                    with suppress(MessageError, IndexError):
+                        self.unreadable_ids.append(read_id(row[1]))
             if not len(self._ids) % _REPORT_EVERY:
                 self._progress(len(self._ids), table.share())
         self._restore_integers(first, layout.sourced)
         self._refuse_repeated_ids(first)
+
+    def _source_of_file(self, path: str) -> str:
+        name = PurePath(path).name
+        source = name.partition(".")[0]
+        if (first := self._file_of_source.setdefault(source, name)) != name:
+            log.warning(
+                "%s and %s are both the source %s, since a source's name ends at the first dot; if they are "
+                "two sources, rename them",
+                *(first, name, excerpt(source)),
+            )
+        return source
 
     def _read_objects(self, framer: Framer, fixed_source: str | None) -> None:
         """Read JSON or MessagePack as a topic is read: a later record corrects an earlier one."""
@@ -214,6 +277,7 @@ class RecordTable:
         if not isinstance(command, Record):
             if isinstance(command, Message):
                 self._latest.pop(command.id, None)
+                self._deletes.append(len(self._ids))
             self._add("", command, line)
             return
         if new := [name for name in command.fields if name not in places]:

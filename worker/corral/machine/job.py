@@ -1,16 +1,19 @@
 """One run outside the worker. The command, `resolve` and `Clusterer` all run their input through this."""
 
+import logging
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from corral import algorithms
-from corral.core.errors import MessageError, SettingsError, setting
+from corral.core.errors import MessageError, SettingsError, excerpt, in_python, setting
 from corral.core.event_log import EventLog
 from corral.core.messages import Message, Verdict
 from corral.core.settings import MAX_REMOVED, Settings, is_ruled, use_a_ruled_algorithm
 from corral.core.tally import Tally
 from corral.machine.machine import Input, Listener, Machine, TableRow
 from corral.machine.verdict_history import PlacedVerdict, apply_history, warn_of_unknown_ids
+
+log = logging.getLogger(__name__)
 
 Adopted = Mapping[str, str | None]
 """Each id's cluster in a user's table, or None if it has none yet."""
@@ -58,6 +61,8 @@ class Job(Listener):
     saved machine is then left as it was until all the input has been accepted.
     """
 
+    takes_records = False
+
     def __init__(
         self,
         saved: Machine | None,
@@ -89,7 +94,14 @@ class Job(Listener):
             raise SettingsError(
                 f"{self.settings.algorithm} cannot {setting(name)}; {use_a_ruled_algorithm()}", setting=name
             )
+        if refresh and self.machine.model is not None and not self.takes_records:
+            raise SettingsError(
+                f"the saved state holds records, and {setting('refresh', True)} on pairs would empty their "
+                f"fields; refresh it with {'corral.match' if in_python() else '`corral match`'}",
+                setting="refresh",
+            )
         self.adopted: Adopted | None = None
+        self._names_sources = "one_per_source" in chosen
         self._refresh, self._adopt, self._max_removed = refresh, adopt, max_removed
         self._io, self._events, self._rejected_verdicts = JobIO(), 0, 0
 
@@ -107,6 +119,8 @@ class Job(Listener):
             self._take_over(target)
             self._write(self.machine)
         warn_of_unknown_ids(self.machine, verdicts)
+        if self._names_sources:
+            self._warn_of_unused_sources()
         refused = self._rejected_verdicts
         return Tally(messages + refused, duplicates, rejected + refused, self._events)
 
@@ -140,6 +154,15 @@ class Job(Listener):
             self._io.write(machine.events)
         machine.events.clear()
 
+    def _warn_of_unused_sources(self) -> None:
+        engine = self.machine.engine
+        if engine.graph.ids.count and (unused := engine.rules.sources.unused()):
+            log.warning(
+                "%s has no effect yet, since no id has %s before a colon",
+                setting("one_per_source", unused[0]),
+                "a source" if unused[0] == "all" else excerpt(unused[0]),
+            )
+
     def _scratch_machine(self) -> Machine:
         from corral.machine import whole_graph  # which needs numpy, unlike a plain run
 
@@ -161,7 +184,13 @@ class Job(Listener):
         if self._refresh:
             before = self.adopted.items() if self.adopted is not None else engine.assignments()
             names = [name for name, cluster in before if cluster]
-            whole_graph.check_removals(names, scratch.engine, self._max_removed)
+            gone = whole_graph.check_removals(names, scratch.engine, self._max_removed, self.takes_records)
+            if gone and scratch.rejected:
+                log.warning(
+                    "the refresh removes the vertices that the input lacks (%s, such as %s), but some of "
+                    "those may only be in the rows that were rejected",
+                    *(f"{len(gone):,}", excerpt(gone[0])),
+                )
             whole_graph.check_lost_pairs(engine, scratch.engine, self._max_removed)
         machine.begin_change()
         if self.adopted is not None:

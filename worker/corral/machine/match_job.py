@@ -11,11 +11,12 @@ import msgspec
 
 from corral.core.errors import CorralError, SettingsError, excerpt, setting
 from corral.core.settings import MAX_REMOVED
-from corral.core.spelling import Spelling
+from corral.core.spelling import Spelling, some_sources, source_of
 from corral.core.verdict_book import pairs_across
 from corral.machine.job import Job, JobIO
 from corral.machine.machine import Machine
 from corral.machine.parts.spelling import SpellingPart
+from corral.machine.records import Record
 from corral.machine.verdict_history import PlacedVerdict
 from corral.matching.kinds import IGNORE, field_kind
 from corral.matching.learn import learn, sample_of
@@ -36,6 +37,7 @@ class NewRecords(Protocol):
     columns: list[str]
     id_field: str
     source_field: str
+    unreadable_ids: list[str]  # of rejected rows, as far as they can be told
 
     def names(self) -> list[str]: ...
 
@@ -100,10 +102,18 @@ class Matching:
         model = learn(columns, sample, count, kept | dict(self.kinds), one_per_source, answers, show)
         for line in describe(model):
             log.info("%s", line)
+        if not one_per_source and all(map(source_of, sample)) and len(some_sources(sample)) > 1:
+            log.info(
+                "the records come from several sources. If a source has no duplicates of its own, name it in "
+                "%s. Without that, similar records of one source can crowd out the true matches",
+                setting("one_per_source"),
+            )
         return model
 
 
 class MatchJob(Job):
+    takes_records = True
+
     def __init__(
         self,
         saved: Machine | None,
@@ -128,7 +138,8 @@ class MatchJob(Job):
         """The verdicts come first here, since the model may be learnt from them."""
         assert isinstance(self._io, RecordsIO)
         model, new = self._model, self._io.records(self._model)
-        stored = target.records.matcher
+        self._unreadable_ids, stored = new.unreadable_ids, target.records.matcher
+        self._check_id_field(new)
         columns = [
             *(() if stored is None else stored.columns),
             *new.columns,
@@ -147,6 +158,24 @@ class MatchJob(Job):
             target.engine.settings if target is not self.machine else self.settings, model, self._show
         )
         return verdicts
+
+    def _check_id_field(self, new: NewRecords) -> None:
+        stored = self.machine.records.matcher
+        saved = stored.model.id_field if stored else ""
+        if saved and saved != new.id_field and saved in new.columns:
+            raise SettingsError(
+                f"the saved ids are from {excerpt(saved)}, so with those of {excerpt(new.id_field)} "
+                f"each record would get a second copy; leave out {setting('id_column')}, or start new state",
+                setting="id_column",
+            )
+
+    def _take_over(self, scratch: Machine) -> None:
+        """A refresh keeps a record as it was if its row cannot be read."""
+        stored = self.machine.records.matcher
+        for name in self._unreadable_ids:
+            if stored is not None and name in stored and name not in scratch.engine.graph.ids:
+                scratch.apply(Record(name, stored.fields(name)))
+        super()._take_over(scratch)
 
     def _show(self, share: float) -> None:
         self._io.show_step("scoring again", share)
@@ -192,8 +221,8 @@ def _check_kinds_are_known(model: Model, kinds: Mapping[str, str]) -> None:
     for name, kind in kinds.items():
         if name not in model.fields or model.fields[name].kind != kind:
             raise SettingsError(
-                f"the model does not have {excerpt(name)} as {kind}; add {setting('relearn', True)} to learn "
-                "it again with that",
+                f"in the model, the kind of {excerpt(name)} is not {kind}; to change that, add "
+                f"{setting('relearn', True)}",
                 setting="field",
             )
 

@@ -20,7 +20,9 @@ def search_record(machine: Machine, fields: Mapping[str, str], name: str, limit:
     with machine.records.scratch_lock:
         if (matcher := machine.records.matcher) is None:
             raise MessageError("record: there is no model to score it with; send its neighbors instead")
-        return _search(machine.engine, matcher.search(fields, name), name, limit)
+        found = _search(machine.engine, matcher.search(fields, name), name, limit)
+    unknown = [field for field in fields if field not in matcher.model.fields]
+    return found | {"unknown_fields": unknown} if unknown else found
 
 
 def search_scores(machine: Machine, scores: Mapping[str, float], name: str, limit: int) -> dict[str, Any]:

@@ -106,18 +106,19 @@ def adopt(engine: Engine, clusters: Mapping[str, str | None]) -> None:
     clustering.clusters_born = born
 
 
-def check_removals(names: list[str], fresh: Engine, max_removed: float) -> None:
-    """Refuse a refresh that would remove more than this share of these vertices."""
+def check_removals(names: list[str], fresh: Engine, max_removed: float, of_records: bool) -> list[str]:
+    """Return those of the vertices that a refresh would remove. Refuse more than this share of them."""
     gone = [name for name in names if name not in fresh.graph.ids]
     if len(gone) > max_removed * len(names):
-        share = len(gone) / len(names)
+        share, listing = len(gone) / len(names), setting("records" if in_python() else "vertices")
+        advice = "" if of_records else f"if records with no pair are missing, list them with {listing}, and "
         raise CorralError(
             f"the input lacks {len(gone):,} of the {len(names):,} saved vertices ({share:.1%}), such as "
-            f"{excerpt(gone[0])}, and a refresh would remove them; if records with no pair are missing, "
-            f"list them with {setting('records' if in_python() else 'vertices')}, and if this is meant, "
+            f"{excerpt(gone[0])}, and a refresh would remove them; {advice}if this is meant, "
             f"allow it with {setting('max_removed', math.ceil(100 * share) / 100)}",
             setting="max_removed",
         )
+    return gone
 
 
 def check_lost_pairs(engine: Engine, fresh: Engine, max_removed: float) -> None:

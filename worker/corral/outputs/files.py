@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
-from corral.core.errors import CorralError, SettingsError
+from corral.core.errors import CorralError, SettingsError, setting
 from corral.storage.atomic import StagedFile
 
 
@@ -79,12 +79,19 @@ def write_json(file: BinaryIO, document: Mapping[str, Any]) -> None:
     file.write(json.dumps(document, indent=2).encode() + b"\n")
 
 
-def refuse_clashes(inputs: Mapping[str, str | Sequence[str] | None], wanted: dict[str, str]) -> None:
-    """No output may overwrite an input, or another output. `wanted` is by parameter name."""
+def refuse_clashes(
+    inputs: Mapping[str, str | Sequence[str] | None], wanted: dict[str, str], model: str | None = None
+) -> None:
+    """No output may overwrite an input, or another output. `wanted` is by parameter name.
+
+    Only `save_model` may overwrite the `model`.
+    """
+    if model and Path(model).resolve() != Path(wanted.get("save_model", "-")).resolve():
+        inputs = {**inputs, setting("model"): model}
     listed = {name: [paths] if isinstance(paths, str) else paths or () for name, paths in inputs.items()}
     taken = {Path(path).resolve(): name for name, paths in listed.items() for path in paths if path != "-"}
     for name, path in wanted.items():
-        flag, target = "--" + name.replace("_", "-"), Path(path).resolve()
+        flag, target = setting(name), Path(path).resolve()
         if target in taken and not target.is_char_device():
             raise SettingsError(f"{flag} and {taken[target]} are both {path}; give each its own file")
         for holder, paths in listed.items():

@@ -54,6 +54,12 @@ def entities_writer(
                     "%s lacks %s of the vertices, such as %s, so they add nothing to the merged rows",
                     *(setting("records"), f"{len(missing):,}", excerpt(missing[0])),
                 )
+            if unpaired := [name for name in table.names() if name not in machine.engine.graph.ids]:
+                log.warning(
+                    "%s of the records, such as %s, are in no pair and so in no merged row; to give each a "
+                    "cluster of its own, name the same file in %s",
+                    *(f"{len(unpaired):,}", excerpt(unpaired[0]), setting("vertices")),
+                )
         elif machine.model is None:  # there has never been a record
             return write(file, {"cluster": "string", "size": "int64"}, ())
         else:

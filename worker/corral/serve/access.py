@@ -107,7 +107,9 @@ def _listen(flag: str, host: str, port: int, beyond_loopback: bool) -> socket.so
     try:
         return socket.create_server(address, family=family)
     except OSError as error:
-        raise CorralError(f"{flag}: cannot listen on {host}:{port}: {error.strerror}") from None
+        raise CorralError(
+            f"{flag}: cannot listen on {host}:{port}: {error.strerror}; choose another address"
+        ) from None
 
 
 def is_loopback(address: str) -> bool:

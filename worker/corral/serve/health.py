@@ -51,7 +51,9 @@ def serve_health(host: str, port: int, worker: Worker, client: str) -> Iterator[
     try:
         server = make_server(host, port, application, Server, _Handler)
     except OSError as error:
-        raise CorralError(f"--http: cannot listen on {host}:{port}: {error.strerror}") from None
+        raise CorralError(
+            f"--http: cannot listen on {host}:{port}: {error.strerror}; choose another address"
+        ) from None
     with server:
         threading.Thread(target=server.serve_forever, args=[0.1], name="http", daemon=True).start()
         try:

@@ -25,16 +25,14 @@ def search(machine: Machine, body: object, decoder: Decoder, limit: int) -> dict
     message = to_message({"id": "-"} | body, decoder.limits)
     if machine.model is None:
         if "record" in body or not body.keys() - {"id"}:
-            raise MessageError("there is no model here to score a record, so send its 'neighbors'")
+            raise MessageError(
+                'there is no model here to score a record, so send scores, as in {"neighbors": {"ID": 0.9}}'
+            )
         found = search_scores(machine, message.neighbors, message.id, limit)
     elif isinstance(record := body.get("record"), dict) and body.keys() <= {"record", "id"}:
         records = RecordDecoder.of(machine, decoder)
-        fields = records.fields(record)
-        found = search_record(
-            machine, fields, message.id if ":" in message.id else records.source_of(record), limit
-        )
-        if unknown := [name for name in fields if name not in machine.model.fields]:
-            found["unknown_fields"] = unknown
+        name = message.id if ":" in message.id else records.source_of(record)
+        found = search_record(machine, records.fields(record), name, limit)
     else:
         raise MessageError("the model gives the scores here, so send the fields as an object called 'record'")
     return found | {"shard": machine.engine.shard, "next_seq": machine.engine.seq}

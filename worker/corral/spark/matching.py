@@ -58,7 +58,7 @@ def run(
     with ExitStack() as stack:
         stack.callback((steps := Steps()).release)
         model_file = stack.enter_context(open_output(save_model)) if save_model else None
-        frame, head = head_of("records", records, nested_as_json=True)
+        frame, head = head_of("records", records, flatten=True)
         first = scoring.read_records("records", head, options, matching.model)
         layout, columns = first.layout, first.columns
         if layout is None or layout.id is None:

@@ -6,6 +6,7 @@ The driver finds the columns from the first few rows, and the tasks read the cel
 import re
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -25,6 +26,8 @@ from corral.ingest.verdicts import VerdictReader
 from corral.ingest.wire.pair_columns import PairColumns, choose_columns
 from corral.ingest.wire.pair_flags import NO_COLUMN
 from corral.spark.steps import Frame, Steps
+
+_NESTED = types.ArrayType, types.MapType, types.StructType, types.UserDefinedType
 
 _MOST_VERDICT_PAIRS = 1_000_000
 _ROW = {"left": "string", "right": "string", "score": "double", "said": "string"}
@@ -104,8 +107,8 @@ def read_verdicts(steps: Steps, frame: Frame, options: Options) -> Frame:
     return steps.in_tasks(head_of("verdicts", frame)[0], partial(_verdicts, options), **_ROW)
 
 
-def head_of(name: str, frame: Any, nested_as_json: bool = False) -> tuple[Frame, Any]:
-    """Return the frame without its nested columns, or with those as text, and its first rows."""
+def head_of(name: str, frame: Any, flatten: bool = False) -> tuple[Frame, Any]:
+    """Return the frame without its nested columns, or with those flattened, and its first rows."""
     if hasattr(frame, "as_spark_dataframe"):  # Splink's
         frame = frame.as_spark_dataframe()
     if not isinstance(frame, DataFrame):
@@ -114,13 +117,34 @@ def head_of(name: str, frame: Any, nested_as_json: bool = False) -> tuple[Frame,
         )
     if ".connect." in type(frame).__module__:
         raise SettingsError(f"{name} comes through Spark Connect, and corral.spark needs a classic session")
-    nested = types.ArrayType, types.MapType, types.StructType, types.UserDefinedType
-    names = [field.name for field in frame.schema if isinstance(field.dataType, nested)]
-    if nested_as_json:
-        frame = frame.withColumns({name: sql.to_json(frame[f"`{name}`"]) for name in names})
+    if flatten:
+        numbered = frame.toDF(*(f"c{at}" for at in range(len(frame.columns))))
+        columns = [_flat(numbered[at], field.name, field.dataType) for at, field in enumerate(frame.schema)]
+        frame = numbered.select(*chain.from_iterable(columns))
     else:
-        frame = frame.drop(*names)
+        frame = frame.drop(*[field.name for field in frame.schema if isinstance(field.dataType, _NESTED)])
     return frame, frame.limit(HEAD_ROWS).toArrow()
+
+
+def _flat(column: Any, name: str, kind: Any) -> Iterator[Any]:
+    """Do in Spark what `corral.ingest.files.flat_table` does in Arrow."""
+    if isinstance(kind, types.StructType):
+        for field in kind:
+            yield from _flat(column.getField(field.name), f"{name}.{field.name}", field.dataType)
+    else:
+        yield (_text(column, kind) if isinstance(kind, _NESTED) else column).alias(name)
+
+
+def _text(column: Any, kind: Any) -> Any:
+    if isinstance(kind, types.StructType):
+        return sql.concat_ws(" ", *(_text(column.getField(field.name), field.dataType) for field in kind))
+    if isinstance(kind, types.MapType):
+        return sql.concat_ws(
+            " ", sql.transform(sql.map_values(column), lambda one: _text(one, kind.valueType))
+        )
+    if isinstance(kind, types.ArrayType):
+        return sql.concat_ws("; ", sql.transform(column, lambda one: _text(one, kind.elementType)))
+    return column.cast("string")
 
 
 def _select(frame: Frame, columns: list[int]) -> Frame:

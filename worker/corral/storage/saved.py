@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from corral.core.errors import StateError
+from corral.core.errors import StateError, setting
 from corral.machine.machine import Machine
 from corral.storage import snapshot
 from corral.storage.snapshot import Snapshot
@@ -22,7 +22,9 @@ def newest(store: Store, shard: int | None = None) -> Iterator[tuple[SnapshotKey
     latest = {key.shard: key for key in reversed(store.entries(shard))}
     if not latest:
         of_shard = "" if shard is None else f" of shard {shard}"
-        raise StateError(f"{store.location} holds no snapshot{of_shard}")
+        raise StateError(
+            f"{store.location} holds no snapshot{of_shard}; a run writes one if it has {setting('state')}"
+        )
     for key in latest.values():
         yield key, snapshot.parse(store.read(key), store.describe(key))
 

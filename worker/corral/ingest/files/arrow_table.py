@@ -33,6 +33,7 @@ class TypedTable(Table):
         """These columns from the first row on, so many rows at a time at the most."""
 
     def _begin(self, schema: Any, left_out: Collection[str] = ()) -> None:
+        self.schema = schema
         self._names: list[str] = schema.names
         flat = [
             at

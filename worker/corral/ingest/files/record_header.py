@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
-from corral.core.errors import MessageError, setting
+from corral.core.errors import MessageError, in_python, setting
 from corral.core.settings import Limits
 from corral.ingest.files.id_list import choose_record_columns, id_rank
 from corral.ingest.files.source import Framer
@@ -91,6 +91,9 @@ def layout_of(
             source_column=reading.source_column or _if_there(model.source_field, header),
         )
     column, source = _id_and_source(header, limits, reading)
+    if column is None and pair_names.best_pairs(header.keys, pair_names.ID_STEMS[:2]):
+        command = "corral.resolve" if in_python() else "`corral cluster`"
+        header.warn(f"this is read as records, but it seems to list pairs; for pairs, use {command}")
     source = None if fixed_source else source
     log.info(
         "%s: %s%s",

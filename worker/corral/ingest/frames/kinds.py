@@ -61,7 +61,8 @@ def _from_python(name: str, values: Iterable[Any]) -> Any:
         values = values.items()
     rows: list[Any] = list(values)
     if rows and all(isinstance(row, Mapping) for row in rows):
-        return _from_python(name, {key: [row.get(key) for row in rows] for key in rows[0]})
+        keys = {key: None for row in rows for key in row}
+        return _from_python(name, {key: [row.get(key) for row in rows] for key in keys})
     rows = [row if isinstance(row, tuple | list) else (row,) for row in rows]
     names = _NAMES[name][: len(rows[0]) if rows else None]
     for number, row in enumerate(rows, 1):

@@ -120,10 +120,11 @@ def _find_ids(header: Columns, score: int | None) -> tuple[int, int]:
             f"{setting('delimiter')}, and if these are messages, {setting('input_format')}",
             setting="delimiter",
         )
+    matching = "corral.match" if in_python() else "`corral match`, or `corral publish --as records`"
     advice = "" if header.found else (f", by number, or point to the header with {setting('header_line')}")
     raise header.unclear(
         f"it is not clear which of {header.labels(header.columns)} hold a pair's two ids; choose with "
-        f"{both_sides('column')}{advice}",
+        f"{both_sides('column')}{advice}. If each row is one record, use {matching}",
         setting="left_column",
     )
 

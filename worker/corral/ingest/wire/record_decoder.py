@@ -5,7 +5,7 @@ from typing import Any
 from corral.core.errors import MessageError, excerpt
 from corral.core.messages import Message, Verdict, to_id
 from corral.core.spelling import with_source
-from corral.ingest.wire.cells import cell_text
+from corral.ingest.wire.cells import cell_text, squash
 from corral.ingest.wire.decoder import Decoder, SeveralMessages
 from corral.ingest.wire.envelopes import open_envelopes
 from corral.ingest.wire.envelopes.opened import Opened
@@ -30,10 +30,11 @@ class RecordDecoder:
         self._decoder, self._limits = decoder, decoder.limits
         self._id_field = id_field or (model.id_field if model else "") or "id"
         self._source_field = source_field or (model.source_field if model and not id_field else "")
-        fields = model.fields if model else {}
+        self._fields = fields = model.fields if model else {}
         self._dates = [name for name, field in fields.items() if field.kind in DATE_KINDS]
         self._known = {*fields, self._id_field, self._source_field, "id"}
-        self._by_lower_case = {name.lower(): name for name in (*fields, self._source_field, self._id_field)}
+        named = filter(squash, (*fields, self._source_field, self._id_field))
+        self._by_key = {squash(name): name for name in named}  # `First Name` is the model's `first_name`
 
     @staticmethod
     def of(machine: Machine, decoder: Decoder) -> "RecordDecoder":
@@ -76,7 +77,10 @@ class RecordDecoder:
         if isinstance(row.get("record"), dict):
             inner, given = row.pop("record"), row.pop("id", None)
             row = inner | row
-            if given is not None:
+            own = None if self._id_field == "id" else cell_text(row.get(self._id_field)).strip()
+            if given is not None and own and str(given) != own and not str(given).endswith(f":{own}"):
+                row |= {"id": given} if "id" in self._fields else {}  # the model's id field comes first
+            elif given is not None:
                 row[self._id_field] = given
                 if str(given).startswith(with_source(cell_text(row.get(self._source_field)), "")):
                     row.pop(self._source_field, None)  # the id has its source already
@@ -90,6 +94,12 @@ class RecordDecoder:
         texts.pop(self._id_field if self._id_field in texts else "id", None)
         texts.pop(self._source_field, None)
         return texts
+
+    def record(self, name: str, given: Fields) -> Record:
+        """Return the record with this id and these fields. Its source may be in either."""
+        source = cell_text(_at(self._in_known_case(given), self._source_field)).strip()
+        has_it = name.startswith(with_source(source, ""))
+        return to_record(self._spelled(name, "" if has_it else source, ""), self.fields(given))
 
     def source_of(self, given: Fields) -> str:
         """Return the start of the id that a record would get, as in `crm:`, or else its id or nothing."""
@@ -133,12 +143,12 @@ class RecordDecoder:
     def _in_known_case(self, row: Fields) -> Fields:
         if row.keys() <= self._known:
             return row
-        spelled = {
-            name: self._by_lower_case.get(str(name).lower(), name) for name in row if name not in self._known
-        }
-        return {
-            name if spelled.get(name, name) in row else spelled[name]: value for name, value in row.items()
-        }
+        spelled = {name: self._by_key.get(squash(str(name)), name) for name in row if name not in self._known}
+        renamed: Fields = {}
+        for name, value in row.items():
+            known = spelled.get(name, name)
+            renamed[name if known in row or known in renamed else known] = value
+        return renamed
 
     def _name(self, row: Fields, opened: Opened, key: bytes | None, deletes: bool) -> str:
         given, source = self._id_in(row), _at(row, self._source_field)

@@ -24,7 +24,7 @@ def field_texts(fields: Mapping[Any, Any], prefix: str = "") -> dict[str, str]:
         elif isinstance(value := plain_value(from_mongodb(value)), Mapping):
             texts |= field_texts(value, f"{name}.")
         else:
-            texts[name] = _text(value)
+            texts[name] = field_text(value)
     return texts
 
 
@@ -51,11 +51,12 @@ def _date(count: int) -> object:
         return count
 
 
-def _text(value: object) -> str:
+def field_text(value: object) -> str:
+    """Return one value as text. The items of a list are joined."""
     if isinstance(value, Mapping):
-        return " ".join(filter(None, map(_text, value.values())))
+        return " ".join(filter(None, map(field_text, value.values())))
     if isinstance(value, list | tuple):
-        return "; ".join(filter(None, map(_text, value)))
+        return "; ".join(filter(None, map(field_text, value)))
     if isinstance(value, bytes):
         try:
             return value.decode().strip()

@@ -163,9 +163,19 @@ class Speller:
                 self.check_id(vertex, saved.from_table and not only_copies)
         elif isinstance(command, Record):
             self.check_id(command.id, saved.from_table and not only_copies)
+            self._check_single_source(command.id)
         elif isinstance(command, Pair):
             for vertex in command.left, command.right:
                 self.check_id(vertex, not saved.is_guess)
+
+    def _check_single_source(self, vertex: str) -> None:
+        """Reject an id such as `crm:crm:7`, if `crm:7` is known."""
+        source, _, rest = vertex.partition(":")
+        if rest.startswith(f"{source}:") and rest in self.known and vertex not in self.known:
+            raise MessageError(
+                f"id: {excerpt(vertex)} would be a second copy of {excerpt(rest)} in the saved state; give "
+                "the source either in the id or in its own column, and not in both"
+            )
 
     def checked(self, command: _Checked) -> _Checked | MessageError:
         """Return the message, or the error with which `check` rejects it."""

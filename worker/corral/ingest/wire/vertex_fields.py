@@ -36,8 +36,8 @@ class VertexFields:
             for field in fields.keys() - KNOWN_FIELDS:
                 if not str(field).startswith("__"):
                     self.warn_once(
-                        "a message has no 'neighbors' but has the field %s, which is ignored; "
-                        "if that lists the neighbours, rename it",
+                        "a message has no 'neighbors' but has the field %s, which is ignored; if that lists "
+                        "the neighbours, rename it. Raw records need `corral match`, or a worker's --model",
                         excerpt(field),
                     )
         return message

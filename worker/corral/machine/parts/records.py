@@ -144,7 +144,8 @@ class RecordsPart(Part):
 
     def scores_refusal(self) -> MessageError:
         return MessageError(
-            "this state has a model that scores its records, so it takes no pairs or neighbors"
+            "this state has a model that scores its records, so it takes no pairs or neighbors; send it "
+            "records, or use other state for the pairs"
         )
 
     def use(self, model: Model) -> None:
