@@ -99,7 +99,7 @@ class Tuning:
             trials.grid,
             estimate,
             _choose([estimate], len(verdicts)),
-            f"{len(verdicts):,} verdicts",
+            f"{len(verdicts):,} verdict{'s' * (len(verdicts) != 1)}",
             caveat,
             len(verdicts),
         )
@@ -124,13 +124,13 @@ class Tuning:
     def reason(self) -> str:
         if self.count < _LEAST_EVIDENCE:
             return (
-                f"Keep the present settings: {self.basis} are too few to choose by. "
+                f"Keep the present settings: {self.basis} {'is' if self.count == 1 else 'are'} too few. "
                 f"At least {_LEAST_EVIDENCE} labelled entities or verdicts are needed."
             )
         if not self.chosen:
             return f"Keep the present settings: {self.basis} do not show that any other is better."
         low, high = np.quantile(_gains(self.estimate)[:, self.chosen], (0.05, 0.95))
-        before, after = self.estimate.scores[[0, self.chosen], 2]
+        before, after = self.estimate.scores[[0, self.chosen], 2].round(3)  # as they are shown
         low, high = min(low, after - before), max(high, after - before)
         return (
             f"Change the settings: by {self.basis}, F1 goes from {before:.3f} to {after:.3f} "
