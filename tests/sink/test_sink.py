@@ -96,6 +96,22 @@ def test_members_history_and_deletes(broker, database):
         ]
 
 
+@pytest.mark.parametrize("at_once", [False, True])
+def test_a_cluster_named_after_a_deleted_record_leaves_the_history(broker, database, at_once):
+    send(broker, "members", [("ann", "ann"), ("b", "ann"), ("c", "ann"), ("7", "c9"), ("d", "7")])
+    if not at_once:
+        catch_up(broker, database)
+    send(broker, "members", [("ann", None), ("b", "c1"), ("c", "c1"), ("7", None)])
+    catch_up(broker, database)
+    past = select(database, "SELECT DISTINCT cluster FROM corral_history WHERE valid_to IS NOT NULL")
+    assert len(past) == 1 and past[0][0].startswith("erased-")
+    assert [row for row in history(database) if row[2]] == [
+        ("b", "c1", True),
+        ("c", "c1", True),
+        ("d", "7", True),
+    ]
+
+
 def test_any_field_gets_a_column_and_stays_text(broker, database):
     odd = [
         "Name",

@@ -3,12 +3,15 @@
 Values are always bound, and names are quoted.
 """
 
+import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 import msgspec
 import sqlalchemy as sql
+
+from corral.core.names import spellings
 
 _IDS_AT_ONCE = 500
 _MOST_NAME_BYTES = 55  # PostgreSQL allows 63, and a number may have to follow
@@ -82,10 +85,12 @@ def assign(connection: sql.Connection, assignments: Sequence[Assignment]) -> Non
         )
         latest |= {row["id"]: dict(row) for row in found.mappings()}
     stored, erased, added = dict(latest), set[str](), dict[str, list[dict[str, Any]]]()
+    personal: set[str] = set()
     for name, cluster, time_ms in assignments:
         last, time = latest.get(name), datetime.fromtimestamp(max(time_ms, 0) / 1000, UTC)
         if cluster is None:
             erased.add(name)
+            personal |= {row["cluster"] for row in added.get(name, ())} & {*spellings(name)}
             for rows in latest, stored, added:
                 rows.pop(name, None)
         elif last is None or last["cluster"] != cluster:
@@ -94,11 +99,12 @@ def assign(connection: sql.Connection, assignments: Sequence[Assignment]) -> Non
                 last["valid_to"] = time = max(time, since.replace(tzinfo=since.tzinfo or UTC))
             latest[name] = {"id": name, "cluster": cluster, "valid_from": time, "valid_to": None}
             added.setdefault(name, []).append(latest[name])
-    _delete(connection, HISTORY.c.id, list(erased))
+    personal |= _erase_history(connection, list(erased))
     if closed := [{"name": name, "end": row["valid_to"]} for name, row in stored.items() if row["valid_to"]]:
         is_open = HISTORY.c.id == sql.bindparam("name"), HISTORY.c.valid_to.is_(None)
         connection.execute(HISTORY.update().where(*is_open).values(valid_to=sql.bindparam("end")), closed)
     _insert(connection, HISTORY, [row for rows in added.values() for row in rows])
+    _rename_in_history(connection, personal)
     _delete(connection, MEMBERS.c.id, names)
     _insert(connection, MEMBERS, [{"id": name, "cluster": row["cluster"]} for name, row in latest.items()])
 
@@ -131,7 +137,24 @@ def erase(connection: sql.Connection, role: str, keys: list[str]) -> None:
     """Do what tombstones with these keys would have done."""
     _delete(connection, KEYS[role], keys)
     if role == "assignments":
-        _delete(connection, HISTORY.c.id, keys)
+        _rename_in_history(connection, _erase_history(connection, keys))
+
+
+def _erase_history(connection: sql.Connection, names: list[str]) -> set[str]:
+    """Delete these ids' rows. Return the ids of their clusters that were named after them."""
+    personal = set[str]()
+    for some in _in_lots(names):
+        rows = connection.execute(sql.select(HISTORY.c.id, HISTORY.c.cluster).where(HISTORY.c.id.in_(some)))
+        personal |= {cluster for name, cluster in rows if cluster in spellings(name)}
+    _delete(connection, HISTORY.c.id, names)
+    return personal
+
+
+def _rename_in_history(connection: sql.Connection, clusters: set[str]) -> None:
+    """Give each cluster a meaningless id, which still shows that its other members were together."""
+    for cluster in clusters:
+        renamed = HISTORY.update().where(HISTORY.c.cluster == cluster)
+        connection.execute(renamed.values(cluster=f"erased-{uuid.uuid4().hex}"))
 
 
 def _columns_for(connection: sql.Connection, fields: list[str]) -> dict[str, str]:
