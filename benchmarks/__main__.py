@@ -11,7 +11,18 @@ import click
 from benchmarks.speed import report
 from benchmarks.speed.bench import CACHE, Bench
 
-SECTIONS = ("people", "pairs", "files", "scale", "rules", "snapshots", "throughput", "standby", "records")
+SECTIONS = (
+    "people",
+    "pairs",
+    "files",
+    "scale",
+    "rules",
+    "snapshots",
+    "throughput",
+    "standby",
+    "trimming",
+    "records",
+)
 
 
 def measure(name, data, quick, rounds):

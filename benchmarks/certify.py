@@ -21,7 +21,8 @@ def run(stream, *flags):
 
 
 if __name__ == "__main__":
-    print("| stream | cost | lower bound | at most above the best | proven optimal | s without | s with |")
+    times = "seconds without the flag | seconds with it"
+    print(f"| stream | cost | lower bound | at most above the best | proven optimal | {times} |")
     print("|---" * 7 + "|")
     for path in sorted(Path(os.environ["CORRAL_DATA"]).glob("*.jsonl.gz")):
         turns = [(run(path), run(path, "--certify")) for _ in range(3)]

@@ -3,6 +3,7 @@
 import sys
 import time
 from contextlib import closing, contextmanager
+from itertools import count, islice
 
 import confluent_kafka as kafka
 import psutil
@@ -81,6 +82,16 @@ class Broker:
         consumer.assign([kafka.TopicPartition(topic, 0, 0)])
         return closing(consumer)
 
+    def live_bytes(self, topic):
+        """Return the size of the values that a topic has now. Some may be trimmed while this reads."""
+        options = {"group.id": "observer", "enable.partition.eof": True, "auto.offset.reset": "earliest"}
+        with closing(kafka.Consumer(self._config | options | {"enable.auto.commit": False})) as consumer:
+            consumer.assign([kafka.TopicPartition(topic, 0, kafka.OFFSET_BEGINNING)])
+            size = 0
+            while not (record := consumer.poll(60)).error():
+                size += len(record.value())
+            return size
+
     def worker(self, client, app, source, *flags, program=CORRAL):
         where = "--brokers", self.address, "--app-id", app, "--input-topic", source, "--http", "127.0.0.1:0"
         return [*program, "worker", "--client", client, *where, *flags]
@@ -105,6 +116,12 @@ class Broker:
                 sys.exit(f"gave up waiting for {what}")
             time.sleep(every_s)
         return result
+
+
+def one_each():
+    """Return an `answered` for `Broker.paced`, where each line has one record of output."""
+    places = count()
+    return lambda records: islice(places, len(records))
 
 
 @contextmanager

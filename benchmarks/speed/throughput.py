@@ -4,7 +4,6 @@ Every program is watched from outside and in the same way: by its group's commit
 `read_committed` consumer of its output.
 """
 
-import itertools
 import json
 import subprocess
 import sys
@@ -14,7 +13,7 @@ from statistics import median, quantiles
 from typing import NamedTuple
 
 from benchmarks.speed.bench import CACHE, MIB, MILLION, PEERS
-from benchmarks.speed.broker import CLIENTS, local_broker
+from benchmarks.speed.broker import CLIENTS, local_broker, one_each
 from benchmarks.speed.report import table
 
 QUIX = "quixstreams==3.28.1"
@@ -136,8 +135,7 @@ def _delays_s(broker, app, command, lines, rate):
     with broker.running(app, command), broker.reading(f"{app}.events") as output:
         broker.publish(app, lines[:1])
         broker.wait_until(lambda: output.poll(0), f"{app} to start")
-        lines, places = lines[1:], itertools.count()
-        delays_s = broker.paced(app, lines, rate, output, lambda records: islice(places, len(records)))
+        delays_s = broker.paced(app, lines[1:], rate, output, one_each())
     return delays_s[int(WARM_UP_SHARE * len(lines)) :]
 
 
