@@ -7,7 +7,7 @@ import pytest
 from corral.machine.machine import Machine
 from corral.storage import saved, snapshot
 from corral.storage.store import SnapshotKey, open_store
-from tests.support.command import corral, read_lines
+from tests.support.command import corral, read_lines, write_lines
 
 PAIRS = "a,b,0.9\nb,c,0.8\n=d,c,0.1\n"
 
@@ -70,3 +70,13 @@ def test_missing_or_damaged_state(state, tmp_path, command):
     result = corral("state", command, state, status=1)
     assert f"{path} is damaged" in result.stderr
     assert not result.stdout
+
+
+def test_verdicts_are_exported_in_the_format_that_the_name_says(tmp_path):
+    said, state = [{"verdict": "same", "left": "a", "right": "b"}], tmp_path / "state"
+    corral("cluster", write_lines(tmp_path / "in.jsonl", said), "--state", state)
+    corral("state", "export", state, "--verdicts", tmp_path / "out.json")
+    assert json.loads((tmp_path / "out.json").read_text()) == said
+    (sheet := tmp_path / "answers.xlsx").write_bytes(b"answers")
+    assert ".csv" in corral("state", "export", state, "--verdicts", sheet, status=2).stderr
+    assert sheet.read_bytes() == b"answers"

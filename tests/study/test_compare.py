@@ -199,3 +199,10 @@ def test_a_sample_of_entities_does_not_hide_wrong_merges(tmp_path):
     found = json.loads(corral("compare", *flags, "--whole-entities", "--summary", "-").stdout)
     assert [each["methods"]["repair"]["pairwise"]["f1"] for each in found["settings"]] == [0.5, 1]
     assert found["recommended"]["caveat"] is None
+
+
+def test_algorithms_that_take_no_verdicts_are_left_out_unless_asked_for(tmp_path):
+    messages = [{"id": "a"}, {"id": "b"}, {"verdict": "same", "left": "a", "right": "b"}]
+    stream = write_lines(tmp_path / "in.jsonl", messages)
+    assert "dense and mixed are left out" in corral("compare", stream).stderr
+    assert "takes no verdicts" in corral("compare", stream, "--algorithm", "dense", status=1).stderr

@@ -59,6 +59,11 @@ def test_a_list_in_a_cell_is_no_id(tmp_path, row):
     assert "seems to hold a list" in refusal(save(tmp_path / "pairs.csv", f"source,target\n{row}\n"))
 
 
+def test_a_filled_in_export_that_is_given_as_pairs_gets_a_warning(tmp_path, caplog):
+    content = "left,right,score,together,why,verdict\n1,2,0.1,true,,different\n2,3,0.9,true,,\n"
+    assert read(save(tmp_path / "questions.csv", content)) == CHAIN and "--verdicts" in caplog.text
+
+
 def adopted(tmp_path, content, *known):
     return read_adopted(str(save(tmp_path / "old.csv", content)), Limits(), known=dict.fromkeys(known))
 

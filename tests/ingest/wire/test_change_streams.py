@@ -10,9 +10,12 @@ import pytest
 from corral.core.errors import MessageError
 from corral.core.messages import Message, Pair, Verdict
 from corral.core.settings import Limits
+from corral.ingest.verdicts import VerdictReader, last_verdicts
 from corral.ingest.wire.decoder import Decoder, SeveralMessages
 from corral.ingest.wire.pair_flags import PairFlags
+from corral.ingest.wire.record_decoder import RecordDecoder
 from corral.stream.config import WorkerConfig
+from tests.support import records
 from tests.support.change_events import CHANGE_EVENTS, canal, debezium
 from tests.support.command import corral, write_lines
 from tests.support.memory_worker import MemoryWorker
@@ -225,3 +228,65 @@ def test_the_workers_verdicts_topic_neither_deletes_nor_brings_back():
         worker.cluster.append(log, key, value)
     assert MemoryWorker(worker.config, worker.cluster).run().events() == before
     assert len(worker.cluster.read(worker.config.dead_letters, 0)) == 3
+
+
+def test_a_key_as_the_string_converter_writes_it():
+    assert decode(None, b"Struct{id=1}") == deletion("1")
+    assert decode(None, b"Struct{left=a,b,right=c}") == Pair("a,b", "c", 0, "delete")
+
+
+@pytest.mark.parametrize("key", [b'{"id":11', b'\xef\xbb\xbf{"id":11}', b"Struct{id=1"])
+def test_a_tombstone_with_a_damaged_key_is_rejected(key):
+    assert "--key-format text" in reason(None, key)
+    assert decode(None, key, key_format="text") == deletion(key.decode())
+
+
+@pytest.mark.parametrize("name", ["Maxwell", "Canal", "AWS DMS", "CockroachDB"])
+def test_zero_is_a_real_id_where_the_connector_makes_none_up(name):
+    assert "old vertex behind" in reason(CHANGE_EVENTS[name]({"id": 0}, {"id": 2}))
+
+
+@pytest.mark.parametrize("change", CHANGE_EVENTS.values(), ids=CHANGE_EVENTS)
+def test_changes_to_a_table_of_verdicts(change, tmp_path):
+    said = {"id": 1, "left": "a", "right": "b", "verdict": "same"}
+    blank, withdrawal = said | {"verdict": None}, Verdict("a", "b", "none")
+    assert decode(change(said, blank)) == decode(change(blank, None)) == withdrawal
+    assert "is not same, different or none" in reason(change(None, blank))
+    assert decode(change(None, said | {"left": '["a", "c"]'})) == Verdict(("a", "c"), "b", "same")
+
+    def holding(*changes):
+        path = write_lines(tmp_path / "verdicts.jsonl", [change(None, said), *changes])
+        return [one for one in last_verdicts(VerdictReader(str(path), Limits())) if one.verdict != "none"]
+
+    assert holding(change(said, blank)) == holding(change(said, said | {"verdict": "unsure"})) == []
+    assert holding(change(said, said | {"right": "c"})) == [Verdict("a", "c", "same")]
+    assert holding(change(blank, blank | {"note": "later"})) == [Verdict("a", "b", "same")]
+
+
+def test_an_unanswered_question_is_no_pair_unless_it_has_a_score():
+    question = {"left": "a", "right": "b", "verdict": None}
+    assert "verdict" in reason(question) and decode(question | {"score": 0.5}) == Pair("a", "b", 0.5)
+
+
+def test_changes_to_a_table_of_records_that_would_miss_their_record():
+    def read(message):
+        return RecordDecoder(Decoder(Limits()), records.model()).decode(json.dumps(message).encode())
+
+    row = {"id": 0, "first_name": "Ann", "last_name": "Lee", "email": "ann@example.org"}
+    assert (
+        read(debezium(row, None)) == read(debezium(dict.fromkeys(row, "") | {"id": 0}, None)) == deletion("0")
+    )
+    with pytest.raises(MessageError, match="made up '0'"):
+        read(debezium(dict.fromkeys(row, "") | {"id": 0, "pk": 56}, None))
+    with pytest.raises(MessageError, match="op: 'd' is not"):
+        read(row | {"op": "d"})
+    assert read(row | {"__op": "d"}) == deletion("0")
+
+
+def test_a_worker_that_found_sources_by_name_rejects_a_delete_without_one():
+    pair = {"source_dataset_l": "crm", "unique_id_l": 7, "source_dataset_r": "shop", "unique_id_r": 8}
+    keys = b"7", b"9", b"shop:8"
+    worker = MemoryWorker(WorkerConfig("in")).run(
+        [(None, json.dumps(pair).encode()), *((k, None) for k in keys)]
+    )
+    assert [letter.key for letter in worker.cluster.read(worker.config.dead_letters, 0)] == [b"7"]

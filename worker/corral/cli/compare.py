@@ -1,5 +1,6 @@
 """`corral compare`."""
 
+import dataclasses
 import logging
 import math
 import sys
@@ -7,6 +8,7 @@ from contextlib import ExitStack
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from corral import algorithms
 from corral.cli import whole_input
@@ -20,7 +22,8 @@ from corral.cli.options import (
     option,
 )
 from corral.core.errors import CorralError, SettingsError
-from corral.core.settings import Limits, Settings
+from corral.core.messages import Verdict
+from corral.core.settings import Limits, Settings, is_ruled
 from corral.ingest.options import ReadOptions
 from corral.outputs.progress import progress_bar
 
@@ -118,6 +121,10 @@ def compare(
     with ExitStack() as stack:
         files = {name: stack.enter_context(outputs.open_output(path)) for name, path in wanted.items()}
         messages = whole_input.read(input, limits, reading, files.get("dead_letters"))
+        by_default = click.get_current_context().get_parameter_source("algorithms") is ParameterSource.DEFAULT
+        if by_default and (grid[0].one_per_source or any(isinstance(one, Verdict) for one in messages)):
+            log.info("dense and mixed are left out, since they take no verdicts and no rule on sources")
+            plan = dataclasses.replace(plan, algorithms=list(filter(is_ruled, algorithms)))
         vertices = whole_input.vertices(messages)
         if not vertices:
             raise CorralError(f"{whole_input.name(input)} leaves no vertex to cluster")

@@ -4,9 +4,12 @@ from collections.abc import Collection, Iterable
 
 import msgspec
 
+from corral.core.ids import Ids
+
 TWO_TABLES = "left", "right"
 """The sources that `--two-tables` gives to a pair's two ids."""
 _MOST_SOURCES = 100
+_SAMPLE_IDS = 200
 
 
 class Spelling(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -48,6 +51,16 @@ def some_sources(ids: Iterable[str], known: Iterable[str] = ()) -> tuple[str, ..
     """Return the known sources and then those of the ids, up to a limit."""
     found = sorted(filter(None, set(map(source_of, ids))))
     return tuple(dict.fromkeys([*known, *found]))[:_MOST_SOURCES]
+
+
+def sourced_twin(name: str, ids: Ids) -> str | None:
+    """Return an id such as `crm:7` for the name `7`, if there is one and all the ids seem to have sources."""
+    sources, slots = dict[str, None](), ids.lengths.size
+    for vertex in filter(None, map(ids.name, range(0, slots, 1 + slots // _SAMPLE_IDS))):
+        if (source := source_of(vertex)) is None:
+            return None
+        sources[source] = None
+    return next((twin for source in sources if (twin := f"{source}:{name}") in ids), None)
 
 
 def guess_spelling(ids: Collection[str]) -> Spelling | None:

@@ -1,30 +1,13 @@
 """The cells of a verdicts table that hold more than one id: lists of ids, and who said it, why and when."""
 
-import ast
 import re
-from contextlib import suppress
-
-import msgspec
 
 from corral.core.errors import MessageError, excerpt
 from corral.core.messages import MAX_DETAIL_BYTES, VERDICT_DETAILS
 from corral.ingest.formulas import unguarded
 from corral.ingest.wire.cells import MISSING_VALUES, Cells, clean, squash
 from corral.ingest.wire.columns import Columns
-
-_decode_ids = msgspec.json.Decoder(list[str | int]).decode
-
-
-def listed_ids(cell: str) -> list[str] | None:
-    """Return the ids in a cell that holds a list, as JSON or Python writes it, or None for any other cell."""
-    if not (text := clean(cell)).startswith("[") or not text.endswith("]"):
-        return None
-    with suppress(ValueError):
-        return [*map(str, _decode_ids(text.encode(errors="replace")))]
-    with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-        if text.startswith("['"):
-            return [*map(str, msgspec.convert(ast.literal_eval(text), list[str | int]))]
-    return None
+from corral.ingest.wire.id_lists import listed_ids
 
 
 class ExtraColumns:

@@ -22,13 +22,15 @@ from corral.ingest.files.table_spelling import choose_table_columns
 from corral.ingest.files.tables import open_table
 from corral.ingest.formulas import unguarded
 from corral.ingest.options import ReadOptions
-from corral.ingest.verdict_cells import ExtraColumns, listed_ids
+from corral.ingest.verdict_cells import ExtraColumns
 from corral.ingest.wire import pair_names
 from corral.ingest.wire.cells import MISSING_VALUES, Cells, cell_text, clean, filled_cells, squash
 from corral.ingest.wire.decoder import Decoder
 from corral.ingest.wire.envelopes.opened import Opened
+from corral.ingest.wire.id_lists import listed_ids, with_listed_sides
 from corral.ingest.wire.pair_columns import PairColumns, choose_columns
 from corral.ingest.wire.pair_flags import NO_COLUMN
+from corral.ingest.wire.row_reader import withdraws
 from corral.ingest.wire.scores import is_probability, marks_deleted, names_deletion, to_said
 from corral.ingest.wire.speller import Speller
 from corral.machine.verdict_history import latest
@@ -196,22 +198,30 @@ class VerdictReader:
             try:
                 if isinstance(frame, MessageError):
                     raise frame
-                found = [self._verdict_in(opened, decoder) for opened in decoder.open(frame)]
+                found = [row for opened in decoder.open(frame) for row in self._verdicts_in(opened, decoder)]
             except MessageError as error:
                 raise CorralError(f"{framer}: {framer.explained(error)}", setting=error.setting) from None
-            yield from ((str(framer), *row) for row in found if row)
+            yield from ((str(framer), *row) for row in found)
 
-    def _verdict_in(self, opened: Opened, decoder: Decoder) -> tuple[Verdict, bool] | None:
-        """Return a row's verdict, and whether the row is marked as deleted. An undecided row gives None."""
-        fields, deleted = decoder.pairs.flat(opened.fields), opened.op == "delete"
+    def _verdicts_in(self, opened: Opened, decoder: Decoder) -> Iterator[tuple[Verdict, bool]]:
+        """Yield a row's verdict, if it has one, and whether the row is marked as deleted.
+
+        An update that clears a row's verdict, or changes its sides, withdraws what the row said before.
+        """
+        pairs, deleted = decoder.pairs, opened.op == "delete"
+        fields = pairs.flat(with_listed_sides(opened.fields) if opened.op else opened.fields)
         name = next((name for name in ("verdict", *fields) if _names_verdict(name, fields)), None)
         if name is None:
             raise MessageError("verdict: missing")
         if (said := to_said(cell := cell_text(fields[name]))) is None and not deleted:
             self._skip(name, cell)
-            return None
-        verdict = decoder.pairs.verdict(fields | {"verdict": fields[name]}, deleted)
-        return verdict, not opened.op and verdict.verdict != said
+            if not withdraws(opened, name):
+                return
+        verdict = pairs.verdict(fields | {"verdict": fields[name]}, said is None or deleted)
+        old = decoder.rows.former_verdict(opened)
+        if old is not None and sides_key(old) != sides_key(verdict):
+            yield old, False
+        yield verdict, not opened.op and verdict.verdict != said
 
 
 def _side_reader(

@@ -12,12 +12,13 @@ from msgspec import Struct
 
 from corral.core.edits import GroupedPairs
 from corral.core.engine import Engine
-from corral.core.errors import MessageError, StateError
+from corral.core.errors import MessageError, StateError, excerpt
 from corral.core.event_types import Event
 from corral.core.marks import check_interrupts
 from corral.core.messages import AnyMessage, Message, Pair, Verdict
 from corral.core.objective import UNIT
 from corral.core.settings import Settings
+from corral.core.spelling import sourced_twin
 from corral.machine.engines import new_engine
 from corral.machine.part import Part
 
@@ -292,8 +293,18 @@ class Machine:
             self.accepted.append(command)
             self.event_counts.append(self.events.count - before)
         if type(command) is Message and (command.op == "delete" or command.op == "remove"):
-            return self._erase(command.id) or changed
+            changed = self._erase(command.id) or changed
+            if not changed and ":" not in command.id:
+                self._refuse_missing_source(command.id)
         return changed
+
+    def _refuse_missing_source(self, name: str) -> None:
+        """Reject a delete that found nothing, if it only lacks a source. Not every state has a spelling."""
+        if twin := sourced_twin(name, self.engine.graph.ids):
+            raise MessageError(
+                f"id: {excerpt(name)} has no source, but the known ids do, as {excerpt(twin)} does; write it "
+                "as SOURCE:ID"
+            )
 
     def _make_parts(self) -> None:
         if not self._parts:

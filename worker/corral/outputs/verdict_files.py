@@ -7,13 +7,15 @@ from typing import BinaryIO
 
 import msgspec
 
+from corral.core.errors import SettingsError
 from corral.core.messages import VERDICT_DETAILS, Side, Verdict
 from corral.ingest.formulas import guarded
-from corral.ingest.verdict_cells import listed_ids
 from corral.ingest.wire.cells import clean
+from corral.ingest.wire.id_lists import listed_ids
 from corral.outputs.cluster_files import write_text_table
 
 COLUMNS = ("left", "right", "verdict", *VERDICT_DETAILS)
+_OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".parquet", ".pq", ".arrow", ".feather")
 
 
 def verdict_json(verdict: Verdict) -> bytes:
@@ -35,7 +37,7 @@ def verdict_cells(verdict: Verdict) -> list[str]:
 
 
 def write_verdicts(file: BinaryIO, verdicts: Iterable[Verdict], path: str) -> None:
-    """Write JSON Lines, TSV or CSV, as the path's name asks.
+    """Write JSON, JSON Lines, TSV or CSV, as the path's name asks.
 
     A table has the details only if any are given.
     """
@@ -43,6 +45,11 @@ def write_verdicts(file: BinaryIO, verdicts: Iterable[Verdict], path: str) -> No
     if suffix in (".jsonl", ".ndjson"):
         file.writelines(verdict_json(verdict) + b"\n" for verdict in verdicts)
         return
+    if suffix == ".json":
+        file.write(b"[%s]\n" % b",\n".join(map(verdict_json, verdicts)))
+        return
+    if suffix in _OTHER_FORMATS:
+        raise SettingsError(f"verdicts are not written as {suffix}; use .csv, .tsv, .json or .jsonl")
     rows = [*map(verdict_cells, verdicts)]
     width = len(COLUMNS) if any(any(row[3:]) for row in rows) else 3
     write_text_table(file, COLUMNS[:width], (row[:width] for row in rows), "\t" if suffix == ".tsv" else ",")

@@ -11,6 +11,7 @@ from typing import Any
 
 import msgspec
 
+from corral import algorithms
 from corral.core.errors import CorralError, SettingsError
 from corral.core.messages import Verdict
 from corral.core.settings import Limits, is_ruled
@@ -117,15 +118,10 @@ class FileLedger(Ledger):
             )
         elif overlay.differs and not isinstance(self._state, Machine):
             files = [word for path in self._paths for word in ("--verdicts", path)]
-            command = shlex.join(
-                [
-                    "corral",
-                    "match" if overlay.machine.model else "cluster",
-                    "--state",
-                    self._state.location,
-                    *files,
-                ]
-            )
+            algorithm = overlay.machine.engine.settings.algorithm
+            own = () if algorithm in algorithms.NAMES else ("--algorithm", algorithm)
+            name = "match" if overlay.machine.model else "cluster"
+            command = shlex.join(["corral", name, "--state", self._state.location, *files, *own])
         trouble = self._trouble or next(iter(overlay.refused), None)
         return {"live": False, "taken": self._of_worker, "command": command, "trouble": trouble}
 

@@ -4,6 +4,7 @@ A key that is misread deletes nothing, and nobody notices. So a key that looks b
 the user has said what format it is in.
 """
 
+import codecs
 import re
 from contextlib import suppress
 from typing import Any
@@ -14,6 +15,8 @@ from corral.ingest.wire.parsing import REGISTRY_HEADER_BYTES, Parser, starts_msg
 from corral.ingest.wire.values import Fields, from_mongodb, refuse_encoded_number
 
 _UUID = re.compile(rb"[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}")
+_CONNECT_STRUCT = re.compile(rb"Struct\{(\w+=[^{}]*)\}")  # as Kafka Connect's StringConverter writes one
+_BETWEEN_FIELDS = re.compile(r",(?=\w+=)")
 _NOT_PARSED = object()
 
 
@@ -40,6 +43,8 @@ class KeyReader:
                 raise self._not_in_format(key)
             if _looks_binary(key):
                 raise _ask(f"{excerpt(key)} is not text", "integer, avro-long, avro-string or text")
+            if deletes and key.startswith((b'{"', codecs.BOM_UTF8, b"Struct{")):
+                raise _ask(f"{excerpt(key)} seems to be damaged", "text, if it is the id as it stands")
             return _text(key)
         if isinstance(value, list):
             return self._from_array(value)
@@ -50,6 +55,8 @@ class KeyReader:
             if len(key) == 8 and not any(key[:REGISTRY_HEADER_BYTES]):
                 return _NOT_PARSED  # no schema has the id 0, so this is a small integer
             return self._opened(key)
+        if self._format == "auto" and (struct := _CONNECT_STRUCT.fullmatch(key)):
+            return dict(field.split("=", 1) for field in _BETWEEN_FIELDS.split(_text(struct[1])))
         structured = key[:1] in (b"{", b"[", b'"', b"\0") or (key and starts_msgpack_map(key[0]))
         if structured or self._format != "auto":
             with suppress(MessageError):  # text may start with a bracket

@@ -54,6 +54,8 @@ def choose_columns(header: Columns, flags: PairFlags) -> PairColumns:
     if flags.score_column is None:
         score = _find_score(header, [*ids, *(sources or ())])
     columns = PairColumns(*ids, score, sources, likely)
+    if score is not None and flags.score_column is None:
+        pair_doubts.warn_of_answers(header, score)
     if len({*ids, score}) < 3:
         raise header.wrong_flag(f"one column is chosen twice: {columns.describe(header)}")
     return columns

@@ -5,6 +5,7 @@ A strong sign is an error. A weak one is a warning, and the table is read.
 
 import re
 
+from corral.core.errors import setting
 from corral.ingest.wire import pair_names
 from corral.ingest.wire.cells import clean
 from corral.ingest.wire.columns import Columns
@@ -105,6 +106,15 @@ def check_unnamed_sources(header: Columns, ids: tuple[int, int]) -> None:
             if pair_names.POSSIBLE_SOURCES.fullmatch(rest) or pair_names.LIKELY_SOURCES.fullmatch(rest):
                 raise header.unclear(doubt, setting="left_source_column")
             header.warn(doubt)
+
+
+def warn_of_answers(header: Columns, score: int) -> None:
+    """A filled-in export of the review queue has scores too, and may be given in the place of the pairs."""
+    is_export = header.sample_is_real and {"together", "verdict"} <= {*header.keys}
+    if is_export and header.keys[score] != "verdict" and header.values(header.keys.index("verdict")):
+        header.warn(
+            f"the answers in 'verdict' are left out; to apply them, give this as {setting('verdicts')}"
+        )
 
 
 def _sides(header: Columns, pair: tuple[int, int]) -> list[tuple[str, str]]:

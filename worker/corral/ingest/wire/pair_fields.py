@@ -101,6 +101,11 @@ class PairFields:
             _keep(self._looks, shape, found)
         return found
 
+    def may_have_score(self, fields: Fields) -> bool:
+        if self.flags.score_column is not None:
+            return True
+        return any(pair_names.score_rank(squash(str(name))) is not None for name in fields)
+
     def choose(self, fields: Fields, flags: PairFlags) -> Chosen:
         shape: tuple[object, ...] = (flags is self.flags, flags is self._unscored, *fields)
         if chosen := self._chosen.get(shape):

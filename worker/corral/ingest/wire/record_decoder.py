@@ -10,7 +10,7 @@ from corral.ingest.wire.decoder import Decoder, SeveralMessages
 from corral.ingest.wire.envelopes import open_envelopes
 from corral.ingest.wire.envelopes.opened import Opened
 from corral.ingest.wire.record_fields import field_texts, to_record, with_dates
-from corral.ingest.wire.row_reader import check_id, is_filler
+from corral.ingest.wire.row_reader import check_id, is_filler, is_from_debezium
 from corral.ingest.wire.values import Fields, from_mongodb, whole_number
 from corral.machine.machine import Machine
 from corral.machine.records import Record
@@ -19,6 +19,8 @@ from corral.matching.model import Model
 
 Command = Record | Message | Verdict
 _OPS = ("add", "replace", "delete")
+_CONNECTORS_OPS = ("c", "r", "i", "u", "d")
+_MOST_KEY_COLUMNS = 2
 _NEEDS_ID = "make the id the table's primary key, or set REPLICA IDENTITY FULL"
 
 
@@ -74,6 +76,11 @@ class RecordDecoder:
         if isinstance(own, str) and own.lower() in _OPS:
             op = op or row["op"].lower()
             del row["op"]
+        elif isinstance(own, str) and own.lower() in _CONNECTORS_OPS and "op" not in self._fields:
+            raise MessageError(
+                f"op: {excerpt(own)} is not add, replace or delete; if this is a flattened change event, "
+                "call the field __op"
+            )
         if isinstance(row.get("record"), dict):
             inner, given = row.pop("record"), row.pop("id", None)
             row = inner | row
@@ -158,6 +165,11 @@ class RecordDecoder:
             given, source = keyed if given is None or made_up else given, source or keyed_source
             if not source and keyed is not None and str(keyed).endswith(f":{given}"):
                 given = keyed
+        elif made_up and given is not None and is_from_debezium(opened) and _has_only_a_key(row):
+            raise MessageError(
+                f"{self._id_field}: the connector made up {excerpt(cell_text(given))} for a column that the "
+                f"database did not log; {_NEEDS_ID}"
+            )
         if opened.op:
             check_id(self._id_field, given, opened)
         return self._spelled(given, source, _NEEDS_ID if opened.op else "on Kafka, the record's key will do")
@@ -166,7 +178,8 @@ class RecordDecoder:
         """Return the id that a row had before an update, if the database logged it."""
         before = self._in_known_case(opened.before)
         given, source = self._id_in(before), _at(before, self._source_field)
-        if is_filler(given) or (self._source_field and is_filler(source)):
+        is_missing = is_filler if is_from_debezium(opened) else lambda value: value in (None, "")
+        if is_missing(given) or (self._source_field and is_missing(source)):
             return None
         return self._spelled(given, source, _NEEDS_ID)
 
@@ -208,6 +221,12 @@ class RecordDecoder:
                 f"such as {excerpt('crm:' + name)}"
             )
         return name
+
+
+def _has_only_a_key(row: Fields) -> bool:
+    """Tell whether a row has values in so few columns that those may be its primary key."""
+    filled = sum(not is_filler(value) for value in row.values())
+    return 0 < filled <= _MOST_KEY_COLUMNS and filled < len(row) - 1
 
 
 def _at(row: Any, path: str) -> Any:

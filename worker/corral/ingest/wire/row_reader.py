@@ -8,6 +8,7 @@ from corral.core.settings import Limits
 from corral.core.verdict_book import sides_key
 from corral.ingest.wire.cells import cell_text
 from corral.ingest.wire.envelopes.opened import Opened
+from corral.ingest.wire.id_lists import with_listed_sides
 from corral.ingest.wire.keys import KeyReader
 from corral.ingest.wire.pair_fields import PairFields
 from corral.ingest.wire.pair_flags import PairFlags, both_sides
@@ -87,7 +88,9 @@ class RowReader:
         pairs = self.pairs
         if fields.get("neighbors") is None and fields.get("neighbours") is None:
             given = fields.get("verdict") is not None or (self._only_verdicts and op == "delete")
-            if given and (pairs.is_pair(fields) or pairs.is_pair(fields, by_flags=False)):
+            # A row that has a place for a verdict, and none for a score, is no scored pair.
+            unanswered = not given and "verdict" in fields and not pairs.may_have_score(fields)
+            if (given or unanswered) and (pairs.is_pair(fields) or pairs.is_pair(fields, by_flags=False)):
                 return "verdict"
             if (
                 (given or op == "delete")
@@ -129,16 +132,22 @@ class RowReader:
 
     def _verdict(self, opened: Opened, fields: Fields, deleted: bool) -> Verdict:
         """A row with a `verdict_id` may change its sides, since it replaces the verdict with that id."""
-        verdict = self.pairs.verdict(fields, deleted)
+        cleared = fields.get("verdict") is None and withdraws(opened, "verdict")
+        verdict = self.pairs.verdict(with_listed_sides(fields) if opened.op else fields, deleted or cleared)
         if opened.op and not verdict.verdict_id:
             self._check_pair_change(opened, fields)
-            try:
-                old = self.pairs.verdict(self.pairs.flat(opened.before or {}), True)
-            except MessageError:
-                return verdict
-            if sides_key(old) not in (sides_key(verdict), {"0"}):
+            old = self.former_verdict(opened)
+            if old is not None and sides_key(old) != sides_key(verdict):
                 raise _new_ids("other ids, which would leave the old verdict behind")
         return verdict
+
+    def former_verdict(self, opened: Opened) -> Verdict | None:
+        """Return the withdrawal of what an updated row said before, if the database logged that."""
+        try:
+            old = self.pairs.verdict(self.pairs.flat(with_listed_sides(opened.before or {})), True)
+        except MessageError:
+            return None
+        return None if sides_key(old) == {"0"} else old
 
     def _needs_key(self, fields: Fields) -> bool:
         """Tell whether the key is read. A pair with both ids does without, and its key may be anything."""
@@ -165,16 +174,17 @@ class RowReader:
             return
         check_id("id", vertex, opened)
         if opened.op == "delete":
-            if _is_from_debezium(opened) and is_filler(vertex) and not self._is_real(fields, key):
+            if is_from_debezium(opened) and is_filler(vertex) and not self._is_real(fields, key):
                 raise MessageError(
                     f"id: the connector made up {excerpt(_as_text(vertex))} for a column that the database "
                     f"did not log; {_NEEDS_ID}"
                 )
         elif opened.before:
             old = opened.before.get("id")
-            if not is_filler(old) and _as_text(old) != _as_text(vertex):
+            is_real = not is_filler(old) if is_from_debezium(opened) else old is not None
+            if is_real and _as_text(old) != _as_text(vertex):
                 raise _new_ids("another id, which would leave the old vertex behind")
-        elif opened.op == "replace" and key and _is_from_debezium(opened) and self._keyed_id(key) is None:
+        elif opened.op == "replace" and key and is_from_debezium(opened) and self._keyed_id(key) is None:
             self._vertices.warn_once(
                 "the table's primary key is not id, so a row whose id changes leaves its old vertex behind; "
                 + _NEEDS_ID
@@ -209,12 +219,17 @@ class RowReader:
             raise _new_ids("other ids, which would leave the old pair behind")
 
 
-def _is_from_debezium(opened: Opened) -> bool:
+def is_from_debezium(opened: Opened) -> bool:
     return opened.wrapping[-1].startswith("Debezium")
 
 
+def withdraws(opened: Opened, field: str) -> bool:
+    """Tell whether a change that leaves a row with no verdict in this field may have taken one away."""
+    return opened.op == "replace" and (not opened.before or opened.before.get(field) is not None)
+
+
 def check_id(name: str, value: object, opened: Opened) -> None:
-    if isinstance(value, str) and _is_from_debezium(opened):
+    if isinstance(value, str) and is_from_debezium(opened):
         if is_unchanged(value):
             raise MessageError(f"{name}: the database did not log this column; set REPLICA IDENTITY FULL")
         if "Kafka Connect" not in opened.wrapping:

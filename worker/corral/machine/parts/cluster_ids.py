@@ -37,8 +37,8 @@ class ClusterIdsPart(Part):
     def _guess_personal(self) -> NDArray[np.uint8]:
         """Find the personal ids in a snapshot from before they were marked.
 
-        The member that a cluster is named after may have left it since. So if most clusters are named after a
-        member, all the ids count as personal.
+        The member that a cluster is named after may have left it since. So if half the clusters are named
+        after a member, all the ids count as personal.
         """
         names, clustering, ids = self.engine.events.names, self.engine.clustering, self.engine.graph.ids
         personal, living = np.zeros(len(names.adopted.lengths), np.uint8), set()
@@ -46,7 +46,7 @@ class ClusterIdsPart(Part):
             if names.is_adopted(number := clustering.numbers[clustering.labels[vertex]]):
                 living.add(number)
                 personal[number] |= number in names.spelt_like(ids.name(vertex))
-        return personal | (2 * np.count_nonzero(personal) > len(living))
+        return personal | (2 * np.count_nonzero(personal) >= max(len(living), 1))
 
 
 def _check_heirs(found: Heirs) -> None:
