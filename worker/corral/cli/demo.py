@@ -100,8 +100,8 @@ def _match_people(console: "Console", count: int, seed: int) -> None:
     engine, clusters = machine.engine, list(cluster_ids(machine.engine))
     console.print(
         f"[bold]From raw records[/]\n\nA table has {count:,} rows of made-up people, with nicknames, "
-        f"mistakes and "
-        "gaps. corral works out what each column holds, with no labels, and merges each person's rows:\n"
+        "mistakes and gaps. corral works out what each column holds, with no labels, and merges "
+        "each person's rows:\n"
     )
 
     def variety(cluster: str) -> int:
@@ -123,8 +123,7 @@ def _match_people(console: "Console", count: int, seed: int) -> None:
     console.print(table)
     console.print(
         f"The rows become {len(clusters):,} customers, where the truth is {len({*truth.values()}):,}. Over "
-        f"pairs "
-        f"of rows, precision is {pairs.precision:.3f} and recall is {pairs.recall:.3f}."
+        f"pairs of rows, precision is {pairs.precision:.3f} and recall is {pairs.recall:.3f}."
     )
 
 

@@ -341,10 +341,9 @@ class RecordTable:
             if earlier != at and self.command(earlier) != self.command(at):
                 raise CorralError(
                     f"{self.place(at)}: the id {excerpt(self._ids[at])} is also on {self.place(earlier)}, "
-                    f"with "
-                    f"other fields. Choose the ids with {setting('id_column')} (none numbers the rows), or "
-                    f"tell "
-                    f"sources apart with {setting('source_column')} or {setting('source_per_file', True)}",
+                    f"with other fields. Choose the ids with {setting('id_column')} (none numbers the "
+                    f"rows), or tell sources apart with {setting('source_column')} or "
+                    f"{setting('source_per_file', True)}",
                     setting="id_column",
                 )
 

@@ -31,6 +31,5 @@ def describe(model: Model) -> list[str]:
         f"a model was learnt from {model.records:,} records:",
         *(f"  {line}" for line in table),
         f"two records match from a total weight of {model.cutoff:.1f}. To overrule a column's kind, use "
-        f"{kind} "
-        f"or {setting('ignore')}; to edit the weights, use {setting('save_model')}",
+        f"{kind} or {setting('ignore')}; to edit the weights, use {setting('save_model')}",
     ]

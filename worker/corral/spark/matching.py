@@ -108,8 +108,7 @@ def _distinct(steps: Steps, values: Frame) -> Frame:
     if twice := values.groupBy("vertex").count().where("count > 1").agg(sql.min("vertex")).first()[0]:
         raise CorralError(
             f"records: the id {excerpt(twice)} is on several rows, with other fields; choose the ids with "
-            f"id_column, "
-            "or tell sources apart with source_column",
+            "id_column, or tell sources apart with source_column",
             setting="id_column",
         )
     return values

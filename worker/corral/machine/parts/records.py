@@ -130,8 +130,7 @@ class RecordsPart(Part):
         if model and self.matcher is not None and not retune and not self.has(model):
             raise SettingsError(
                 f"{setting('model')} is not the model that the saved state was built with; leave it out, or "
-                f"add "
-                f"{setting('retune', True)}, which scores the records again and keeps the cluster ids",
+                f"add {setting('retune', True)}, which scores the records again and keeps the cluster ids",
                 setting="model",
             )
 
