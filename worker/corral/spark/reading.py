@@ -118,9 +118,9 @@ def head_of(name: str, frame: Any, flatten: bool = False) -> tuple[Frame, Any]:
     if ".connect." in type(frame).__module__:
         raise SettingsError(f"{name} comes through Spark Connect, and corral.spark needs a classic session")
     if flatten:
-        numbered = frame.toDF(*(f"c{at}" for at in range(len(frame.columns))))
-        columns = [_flat(numbered[at], field.name, field.dataType) for at, field in enumerate(frame.schema)]
-        frame = numbered.select(*chain.from_iterable(columns))
+        plain = numbered(frame)
+        columns = [_flat(plain[at], field.name, field.dataType) for at, field in enumerate(frame.schema)]
+        frame = plain.select(*chain.from_iterable(columns))
     else:
         frame = frame.drop(*[field.name for field in frame.schema if isinstance(field.dataType, _NESTED)])
     return frame, frame.limit(HEAD_ROWS).toArrow()
@@ -147,10 +147,13 @@ def _text(column: Any, kind: Any) -> Any:
     return column.cast("string")
 
 
+def numbered(frame: Frame) -> Frame:
+    """Call the columns c0, c1 and so on, since a name may hold a dot or stand twice."""
+    return frame.toDF(*(f"c{at}" for at in range(len(frame.columns))))
+
+
 def _select(frame: Frame, columns: list[int]) -> Frame:
-    """By number, since a name may hold a dot or stand twice."""
-    numbered = frame.toDF(*(f"c{at}" for at in range(len(frame.columns))))
-    return numbered.select(*(sql.col(f"c{at}").alias(frame.columns[at]) for at in columns))
+    return numbered(frame).select(*(sql.col(f"c{at}").alias(frame.columns[at]) for at in columns))
 
 
 def _common(one: Any, other: Any) -> Any:
