@@ -24,7 +24,7 @@ from corral.outputs.files import open_output
 from corral.spark import scoring
 from corral.spark.components import components, with_group
 from corral.spark.job import check_counts, clustered, spark_settings
-from corral.spark.reading import ReadPairs, alone, by_its_cells, head_of, numbered, read_verdicts
+from corral.spark.reading import ReadPairs, alone, by_its_cells, head_of, read_verdicts
 from corral.spark.steps import Frame, Steps
 
 log = logging.getLogger(__name__)
@@ -67,8 +67,8 @@ def run(
             )
         source = NO_COLUMN if layout.source is None else str(layout.source + 1)
         reading = dataclasses.replace(options.reading, id_column=str(layout.id + 1), source_column=source)
-        work = partial(_read, options._replace(reading=reading), matching.model, frame.columns, columns)
-        values = _distinct(steps, steps.in_tasks(numbered(frame), work, vertex="string", values="binary"))
+        work = partial(_read, options._replace(reading=reading), matching.model, columns)
+        values = _distinct(steps, steps.in_tasks(frame, work, vertex="string", values="binary"))
         count, model = values.count(), matching.model
         if model is None or matching.relearn:
             judged = (
@@ -94,11 +94,9 @@ def run(
         return clustered(steps, read, verdicts, previous, tasks, most_pairs, options, settings)
 
 
-def _read(
-    options: Options, model: Model | None, names: list[str], columns: list[str], batches: Iterator[Any]
-) -> Iterator[Any]:
+def _read(options: Options, model: Model | None, columns: list[str], batches: Iterator[Any]) -> Iterator[Any]:
     for batch in filter(len, batches):
-        table = pa.Table.from_batches([batch]).rename_columns(names)
+        table = pa.Table.from_batches([batch])
         try:
             yield scoring.packed(scoring.read_records("records", table, options, model), columns)
         except CorralError as error:

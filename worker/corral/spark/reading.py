@@ -25,7 +25,7 @@ from corral.ingest.options import ReadOptions
 from corral.ingest.verdicts import VerdictReader
 from corral.ingest.wire.pair_columns import PairColumns, choose_columns
 from corral.ingest.wire.pair_flags import NO_COLUMN
-from corral.spark.steps import Frame, Steps
+from corral.spark.steps import Frame, Steps, numbered
 
 _NESTED = types.ArrayType, types.MapType, types.StructType, types.UserDefinedType
 
@@ -145,11 +145,6 @@ def _text(column: Any, kind: Any) -> Any:
     if isinstance(kind, types.ArrayType):
         return sql.concat_ws("; ", sql.transform(column, lambda one: _text(one, kind.elementType)))
     return column.cast("string")
-
-
-def numbered(frame: Frame) -> Frame:
-    """Call the columns c0, c1 and so on, since a name may hold a dot or stand twice."""
-    return frame.toDF(*(f"c{at}" for at in range(len(frame.columns))))
 
 
 def _select(frame: Frame, columns: list[int]) -> Frame:

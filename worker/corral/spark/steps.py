@@ -35,7 +35,7 @@ class Steps:
         """
         columns["error"] = "string"
         schema = ", ".join(f"`{name}` {kind}" for name, kind in columns.items())
-        done = self.keep(frame.mapInArrow(_task(work, columns), schema))
+        done = self.keep(numbered(frame).mapInArrow(_task(work, frame.columns, columns), schema))
         if error := done.agg({"error": "min"}).first()[0]:
             text, _, name = error.rpartition("\n")
             raise CorralError(text, setting=name or None)
@@ -58,7 +58,12 @@ def cached(frame: Frame) -> Frame:
     return type(frame)(fresh, session).persist(StorageLevel.DISK_ONLY)
 
 
-def _task(work: Work, columns: dict[str, str]) -> Work:
+def numbered(frame: Frame) -> Frame:
+    """Call the columns c0, c1 and so on, since a name may hold a dot or stand twice."""
+    return frame.toDF(*(f"c{at}" for at in range(len(frame.columns))))
+
+
+def _task(work: Work, names: list[str], columns: dict[str, str]) -> Work:
     schema = pa.schema({name: _TYPES[kind] for name, kind in columns.items()})
 
     def batches_of(table: Any) -> Iterator[Any]:
@@ -68,7 +73,7 @@ def _task(work: Work, columns: dict[str, str]) -> Work:
     def task(batches: Iterator[Any]) -> Iterator[Any]:
         try:
             with python_wording():
-                for table in work(batches):
+                for table in work(batch.rename_columns(names) for batch in batches):
                     yield from batches_of(table)
         except CorralError as error:
             for _ in batches:  # Spark expects its input to be read
