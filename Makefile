@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+# The tests start hundreds of processes. Without saved bytecode, each would compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
 INSTALL := $(VENV)/bin/uv pip install --quiet --python $(VENV)/bin/python --constraints constraints.txt
 PYTEST := $(VENV)/bin/pytest --numprocesses 2 --dist worksteal
 # The markers of suites that have a target of their own.
