@@ -98,7 +98,7 @@ def layout_of(
     log.info(
         "%s: %s%s",
         table.name,
-        "there is no id column, so rows are numbered from 0"
+        f"there is no id column, so rows are numbered from 0 ({setting('id_column')} chooses one)"
         if column is None
         else f"ids from {header.label(column)}",
         "" if source is None else f", each after its source from {header.label(source)}",
