@@ -29,8 +29,8 @@ class PairColumns:
     def describe(self, header: Columns) -> str:
         text = f"ids from {header.label(self.left)} and {header.label(self.right)}"
         if self.sources:
-            text += f", each after its source from {header.label(self.sources[0])} and "
-            text += header.label(self.sources[1])
+            text += ", each perhaps after" if self.sources_in_doubt else ", each after"
+            text += f" its source from {header.label(self.sources[0])} and {header.label(self.sources[1])}"
         text += "; every pair scores 1" if self.score is None else f"; scores from {header.label(self.score)}"
         return text if header.found else f"no header; {text}"
 
