@@ -15,8 +15,11 @@ from corral.ingest.wire.decoder import Decoder, SeveralMessages
 from corral.ingest.wire.record_decoder import RecordDecoder
 from corral.machine import whole_graph
 from corral.machine.records import Record
+from corral.storage.store import FolderStore
+from corral.stream.broker import Refused
 from corral.stream.config import WorkerConfig
 from tests.support import records
+from tests.support.command import corral
 from tests.support.memory_worker import MemoryWorker
 from tests.support.record_streams import UndisturbedRecords, fold_entities, stricter_model, unruly_records
 
@@ -63,6 +66,37 @@ def test_the_topic_catches_up_after_a_gap_and_after_new_rules():
     assert len(worker.cluster.read("entities", 0)) == count
     assert entities(MemoryWorker(replace(CONFIG, prefer={"*": "source:crm"}), worker.cluster).run()) == before
     assert len(worker.cluster.read("entities", 0)) >= count + len(before)
+
+
+def test_a_start_from_an_older_snapshot_deletes_the_rows_that_it_lacks(tmp_path):
+    ann, bob = ([(None, json.dumps({"id": name, "first_name": name}).encode())] for name in ("Ann", "Bob"))
+    cluster = MemoryWorker(CONFIG, state=tmp_path).run(ann).cluster
+    assert len(entities(MemoryWorker(CONFIG, cluster).run(bob))) == 2
+    again = replace(CONFIG, input_topic="in2", app_id="again", start_from=FolderStore(tmp_path))
+    assert list(entities(MemoryWorker(again, cluster).run())) == ["c0.0"]
+
+
+def test_the_row_of_a_cluster_id_that_was_erased_in_a_gap_is_deleted(tmp_path):
+    (tmp_path / "people.csv").write_text("id,first_name\nann,Ann\nbob,Bob\n")
+    (tmp_path / "old.csv").write_text("id,cluster\nann,ann\nbob,bob\n")
+    model = "--model", records.write_model(tmp_path / "model.toml")
+    corral(
+        "match", tmp_path / "people.csv", *model, "--adopt", tmp_path / "old.csv", "--state", tmp_path / "s"
+    )
+    config = replace(CONFIG, model=None, start_from=FolderStore(tmp_path / "s"))
+    worker = MemoryWorker(config).run()
+    assert list(entities(worker)) == ["ann", "bob"]
+    MemoryWorker(replace(config, entities_topic=None), worker.cluster).run([(b"ann", None)])
+    assert list(entities(MemoryWorker(config, worker.cluster).run())) == ["bob"]
+
+
+def test_retired_clusters_get_tombstones_in_a_topic_that_may_not_be_read(caplog):
+    worker = MemoryWorker(CONFIG).run(SENT[:50])
+    MemoryWorker(replace(CONFIG, entities_topic=None), worker.cluster).run(SENT[50:])
+    with mock.patch("corral.stream.upkeep.read_whole", side_effect=Refused("no")):
+        MemoryWorker(CONFIG, worker.cluster).run()
+    assert entities(worker) == UndisturbedRecords(SENT, records.model()).entities
+    assert "may not read it" in caplog.text
 
 
 def test_a_row_that_is_too_large_for_the_topic_is_cut():

@@ -8,7 +8,9 @@ import msgspec
 
 from corral.core.errors import SettingsError
 from corral.core.event_log import EventLog
-from corral.machine.entities import cluster_ids, entities_of
+from corral.core.marks import NOWHERE
+from corral.core.names import parse_cluster_id
+from corral.machine.entities import entities_of
 from corral.machine.machine import Machine
 from corral.matching.merging import check_rules
 from corral.storage.journal import EntitiesMark
@@ -47,16 +49,20 @@ class EntityRows:
         ):
             raise repartitioned(self.name, written.partitions, self.topic.partitions, "entities")
 
-    def missing(self, written: EntitiesMark | None) -> list[str]:
-        """Return the clusters whose rows or tombstones must be sent to make the topic whole."""
-        if written and same_topic(self.topic.id, written.topic_id) and written.rules == self._rules:
-            return []
-        engine = self._machine.engine
-        ends = self._context.broker.offsets(self.name, range(self.topic.partitions), "high")
-        if not any(ends.values()):
-            return list(cluster_ids(engine))
-        # Clusters may have retired while nobody wrote to the topic.
-        return list(filter(None, map(engine.events.names.text, range(engine.clustering.clusters_born))))
+    def is_whole(self, written: EntitiesMark | None) -> bool:
+        """Tell whether the topic has every cluster's present row, and no other."""
+        return bool(written and same_topic(self.topic.id, written.topic_id) and written.rules == self._rules)
+
+    def is_gone(self, cluster: str) -> bool:
+        """Tell whether a key of the topic is this shard's to delete.
+
+        Its cluster may have retired, been erased, or been made after the snapshot that this state came from.
+        """
+        engine, own_form = self._machine.engine, parse_cluster_id(cluster)
+        number = engine.events.names.number(cluster)
+        if number != NOWHERE:
+            return number not in engine.clustering.by_number
+        return not (own_form and own_form[0] != engine.shard and own_form[0] < self._context.layout.shards)
 
     def changed(self, events: EventLog, corrected: Iterable[str]) -> Iterator[str]:
         """Yield the clusters whose rows these events, or corrections to these records, may have changed."""

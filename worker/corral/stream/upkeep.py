@@ -1,8 +1,11 @@
 """What a new owner may have to do before it reads any input: start from a snapshot, retune, fill a topic."""
 
+from collections.abc import Callable, Iterable
+
 import msgspec
 
 from corral.core.settings import Settings
+from corral.machine.entities import cluster_ids
 from corral.matching.model import Model
 from corral.stream.batch import Batch, slice_of
 from corral.stream.bookkeeper import Bookkeeper
@@ -120,12 +123,21 @@ class Upkeep:
 
     def _missed_deletes(self) -> list[str]:
         """Return the ids that the assignments topic still has, but that went while nobody wrote to it."""
-        context, name = self._context, self._config.assignments_topic
+        name, prefix = self._config.assignments_topic, self._config.key_prefix(self._context.shard)
         assert name is not None
-        partitions, prefix = (
-            range(context.layout.topics[name].partitions),
-            self._config.key_prefix(context.shard),
-        )
+        ids = self._engine.graph.ids
+        stale = self._stale_keys(name, lambda key: key.startswith(prefix) and key[len(prefix) :] not in ids)
+        return [key[len(prefix) :] for key in stale if key != prefix]
+
+    def _stale_keys(
+        self, name: str, is_gone: Callable[[str], bool], suspects: Iterable[str] = ()
+    ) -> list[str]:
+        """Return the keys that still have a row in a compacted topic, although what they name is gone.
+
+        If the topic may not be read, return those of the `suspects` that are gone.
+        """
+        context = self._context
+        partitions = range(context.layout.topics[name].partitions)
         if not any(context.broker.offsets(name, partitions, "high").values()):
             return []
         gone: dict[str, bool] = {}
@@ -135,17 +147,16 @@ class Upkeep:
                 if context.pause(0 if records else context.pace.idle_s):
                     raise BrokerError(f"the worker stopped before it had read {name}")
                 for key, value, *_ in records:
-                    text = (key or b"").decode(errors="replace")
-                    vertex = text.removeprefix(prefix)
-                    if vertex and text.startswith(prefix) and vertex not in self._engine.graph.ids:
-                        gone[vertex] = value is not None
+                    if key and is_gone(text := key.decode(errors="replace")):
+                        gone[text] = value is not None
         except Refused:
             context.log.warning(
-                "%s may still have ids that were deleted while no worker wrote to it, since this worker may "
-                "not read it; give --assignments-topic a new name to be sure",
+                "%s may still have rows that were deleted while no worker wrote to it, since this worker may "
+                "not read it; use a new topic to be sure",
                 name,
             )
-        return [vertex for vertex, has_row in gone.items() if has_row]
+            return list(filter(is_gone, suspects))
+        return [key for key, has_row in gone.items() if has_row]
 
     def open_entities(self) -> None:
         """Call this whenever the model may have changed."""
@@ -156,7 +167,11 @@ class Upkeep:
 
     def fill_entities(self) -> None:
         entities, done = self._books.entities, 0
-        clusters = [] if entities is None else entities.missing(self._replica.entities)
+        clusters: list[str] = []
+        if entities is not None and not entities.is_whole(self._replica.entities):
+            engine = self._engine
+            ever = filter(None, map(engine.events.names.text, range(engine.clustering.clusters_born)))
+            clusters = [*self._stale_keys(entities.name, entities.is_gone, ever), *cluster_ids(engine)]
         while entities is not None and done < len(clusters):
             with self._books.changing():
                 batch = Batch(self._context, self._state, entities)
