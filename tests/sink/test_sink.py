@@ -112,6 +112,37 @@ def test_a_cluster_named_after_a_deleted_record_leaves_the_history(broker, datab
     ]
 
 
+def test_a_cluster_named_after_a_record_that_had_left_it_leaves_the_history(broker, database):
+    send(broker, "members", [("ann", "c9"), ("b", "ann")])
+    catch_up(broker, database)
+    send(broker, "members", [("ann", None), ("b", "c1")])
+    catch_up(broker, database)
+    assert [cluster[:7] for _, cluster, _ in history(database)] == ["c1", "erased-"]
+
+
+@pytest.mark.parametrize("dropped", ["members", "history", "entities", "columns"])
+def test_a_table_that_was_dropped_is_filled_again(broker, database, dropped):
+    send(broker, "members", [("a", "c0"), ("a", "c1")])
+    send(broker, "entities", [("c1", entity(name="Ann"))])
+    catch_up(broker, database)
+    with database.transaction() as connection:
+        connection.execute(sql.text(f"DROP TABLE corral_{dropped}"))
+    send(broker, "entities", [("c2", entity(name="Bob"))])
+    tries = itertools.count()
+    Sink(broker, database, TOPICS, lambda: next(tries) > 100).run(True)
+    assert select(database, "SELECT * FROM corral_members") == [("a", "c1")]
+    assert history(database) == [("a", "c0", False), ("a", "c1", True)]
+    assert sorted(select(database, "SELECT name FROM corral_entities")) == [("Ann",), ("Bob",)]
+
+
+def test_swapped_topics_empty_no_table(broker, database):
+    send(broker, "members", [("a", "c1")])
+    catch_up(broker, database)
+    with pytest.raises(CorralError, match="check --assignments-topic"):
+        catch_up(broker, database, {"assignments": "entities", "entities": "members"})
+    assert select(database, "SELECT * FROM corral_members") == [("a", "c1")]
+
+
 def test_any_field_gets_a_column_and_stays_text(broker, database):
     odd = [
         "Name",

@@ -14,6 +14,7 @@ _DRIVERS = {"sqlite": "sqlite", "postgresql": "postgresql+psycopg", "postgres": 
 _LASTING = (
     "authentication failed",
     "does not exist",
+    "has no column named",
     "no password supplied",
     "unable to open",
     "readonly database",

@@ -71,7 +71,7 @@ class Sink:
         partitions = {role: range(topic.partitions) for role, topic in found.items()}
         goal: _Goal | None = self._goal(partitions)
         with self._database.transaction() as connection:
-            tables.SCHEMA.create_all(connection)
+            tables.create(connection)
             stored = {role: self._positions(connection, role, topic) for role, topic in found.items()}
         log.info("keeping the tables in %s", self._database.name)
         with ExitStack() as stack:
@@ -153,6 +153,8 @@ class Sink:
     def _positions(self, connection: sql.Connection, role: str, topic: Topic) -> Positions:
         """Return where the tables stand in a topic. If it is another than before, its table starts again."""
         name, own = self._topics[role], POSITIONS.c.role == role
+        if other := connection.scalar(sql.select(POSITIONS.c.role).where(~own, POSITIONS.c.topic == name)):
+            raise CorralError(f"{name} has been these tables' --{other}-topic; check --{role}-topic")
         rows = connection.execute(POSITIONS.select().where(own)).all()
         if any(row.topic != name or not same_topic(row.topic_id, topic.id) for row in rows):
             table, rows = tables.KEYS[role].table, []

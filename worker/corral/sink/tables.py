@@ -4,7 +4,7 @@ Values are always bound, and names are quoted.
 """
 
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
@@ -75,6 +75,23 @@ def storable(text: str) -> str:
     return text.replace("\0", "\u2400")
 
 
+def create(connection: sql.Connection) -> None:
+    """Make the tables that are missing. One that somebody has dropped is filled again."""
+    present = set(sql.inspect(connection).get_table_names())
+    if POSITIONS.name in present:
+        needs = {"assignments": {HISTORY.name}, "entities": {ENTITIES.name, COLUMNS.name}}
+        lost = [role for role, names in needs.items() if not names <= present]
+        # SQLite begins its transaction here, even if no row goes. So a kill cannot leave a new table empty.
+        connection.execute(POSITIONS.delete().where(POSITIONS.c.role.in_(lost)))
+        if "entities" in lost:
+            SCHEMA.drop_all(connection, [ENTITIES, COLUMNS])
+    SCHEMA.create_all(connection)
+    if not {MEMBERS.name, HISTORY.name} <= present:
+        current = sql.select(HISTORY.c.id, HISTORY.c.cluster).where(HISTORY.c.valid_to.is_(None))
+        connection.execute(MEMBERS.delete())
+        connection.execute(MEMBERS.insert().from_select(["id", "cluster"], current))
+
+
 def assign(connection: sql.Connection, assignments: Sequence[Assignment]) -> None:
     """Bring the members and their history up to date."""
     names = list({assignment.id: None for assignment in assignments})
@@ -104,7 +121,7 @@ def assign(connection: sql.Connection, assignments: Sequence[Assignment]) -> Non
         is_open = HISTORY.c.id == sql.bindparam("name"), HISTORY.c.valid_to.is_(None)
         connection.execute(HISTORY.update().where(*is_open).values(valid_to=sql.bindparam("end")), closed)
     _insert(connection, HISTORY, [row for rows in added.values() for row in rows])
-    _rename_in_history(connection, personal)
+    _rename_in_history(connection, personal | _retired_namesakes(connection, erased))
     _delete(connection, MEMBERS.c.id, names)
     _insert(connection, MEMBERS, [{"id": name, "cluster": row["cluster"]} for name, row in latest.items()])
 
@@ -137,7 +154,8 @@ def erase(connection: sql.Connection, role: str, keys: list[str]) -> None:
     """Do what tombstones with these keys would have done."""
     _delete(connection, KEYS[role], keys)
     if role == "assignments":
-        _rename_in_history(connection, _erase_history(connection, keys))
+        personal = _erase_history(connection, keys)
+        _rename_in_history(connection, personal | _retired_namesakes(connection, keys))
 
 
 def _erase_history(connection: sql.Connection, names: list[str]) -> set[str]:
@@ -148,6 +166,15 @@ def _erase_history(connection: sql.Connection, names: list[str]) -> set[str]:
         personal |= {cluster for name, cluster in rows if cluster in spellings(name)}
     _delete(connection, HISTORY.c.id, names)
     return personal
+
+
+def _retired_namesakes(connection: sql.Connection, names: Iterable[str]) -> set[str]:
+    """Return the retired clusters whose ids spell these ids. A record may have left before history began."""
+    found, is_retired = set[str](), sql.func.count() == sql.func.count(HISTORY.c.valid_to)
+    for some in _in_lots([text for name in names for text in spellings(name)]):
+        clusters = sql.select(HISTORY.c.cluster).where(HISTORY.c.cluster.in_(some))
+        found.update(connection.scalars(clusters.group_by(HISTORY.c.cluster).having(is_retired)))
+    return found
 
 
 def _rename_in_history(connection: sql.Connection, clusters: set[str]) -> None:
