@@ -60,6 +60,31 @@ def test_a_cluster_whose_id_only_looks_like_another_records_keeps_it(run, tmp_pa
     assert Clusterer.load(tmp_path / "state").assignments() == {"1": "2"}
 
 
+def test_a_cluster_named_after_one_sources_record_outlives_another_sources(run, tmp_path):
+    (tmp_path / "adopt.csv").write_text("id,cluster\ncrm:7,7\nshop:1,7\nshop:7,8\n")
+    run(
+        [{"id": "crm:7"}, {"id": "shop:1", "neighbors": ["crm:7"]}, {"id": "shop:7"}],
+        "--adopt",
+        tmp_path / "adopt.csv",
+    )
+    assert not places(tmp_path / "state", "erp:7")
+    run([{"op": "delete", "id": "shop:7"}, {"op": "delete", "id": "erp:7"}])
+    assert Clusterer.load(tmp_path / "state").assignments() == {"crm:7": "7", "shop:1": "7"}
+    run([{"op": "delete", "id": "crm:7"}])
+    assert Clusterer.load(tmp_path / "state").cluster_of("shop:1").startswith("c0.")
+
+
+def test_a_search_that_may_have_missed_its_aim_says_so(run, tmp_path):
+    run([{"id": "crm:7"}])
+    state = "--state", tmp_path / "state"
+    assert "did you mean 'crm:7'" in corral("state", "find", "7", *state).stderr
+    assert "no topic was searched" in corral("state", "find", "crm:8", *state, "--app-id", "shop").stderr
+    for place in ("--state", tmp_path), ("--start-from", tmp_path / "typo"):
+        found = corral("state", "find", "crm:7", *place)
+        assert not found.stdout and "there is no snapshot in" in found.stderr
+    assert not corral("state", "find", "crm:8", *state).stderr
+
+
 def test_a_verdict_on_a_record_that_a_refresh_removed_is_found_and_erased(run, tmp_path):
     verdicts = [{"verdict": "same", "left": ["a", SECRET], "right": "b"}]
     verdicts += [{"verdict": "different", "left": "c", "right": SECRET}]

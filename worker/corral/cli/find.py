@@ -1,5 +1,6 @@
 """`corral state find`."""
 
+import logging
 import sys
 from contextlib import closing
 
@@ -9,6 +10,8 @@ from corral.cli.kafka_options import connection_options
 from corral.cli.options import option
 from corral.core.errors import SettingsError, excerpt
 
+log = logging.getLogger(__name__)
+
 
 @click.command()
 @click.argument("id")
@@ -16,7 +19,8 @@ from corral.core.errors import SettingsError, excerpt
 @option("--start-from", metavar="DIR|URL", help="Search the state that the application started from too.")
 @connection_options
 @option("--app-id", default="corral", help="With --brokers, search this application's topics.")
-@option("--assignments-topic", help="Needed only if no worker of this release has run the application yet.")
+@option("--assignments-topic", help="Search this topic too. Needed only if the worker no longer writes it.")
+@option("--entities-topic", help="Search this topic too. Needed only if the worker no longer writes it.")
 @option("--json", "as_json", is_flag=True, help="Write the places as JSON.")
 def find(
     id: str,
@@ -27,6 +31,7 @@ def find(
     kafka_config: str | None,
     app_id: str,
     assignments_topic: str | None,
+    entities_topic: str | None,
     as_json: bool,
 ) -> None:
     """List the snapshots and topics that still hold an id, and say when it will go.
@@ -58,8 +63,10 @@ def find(
         with closing(
             clients.connect(client, properties.load(kafka_config, brokers, reader_group=app_id))
         ) as broker:
-            given = {"assignments": assignments_topic} if assignments_topic else {}
-            places += finder.in_topics(broker, app_id, given)
+            given = {"assignments": assignments_topic, "entities": entities_topic}
+            places += finder.in_topics(broker, app_id, {role: name for role, name in given.items() if name})
+    elif finder.saw_a_worker or app_id != "corral" or assignments_topic or entities_topic:
+        log.warning("no topic was searched; give --brokers and --app-id for that")
     if as_json:
         outputs.write_json(
             sys.stdout.buffer, {"places": msgspec.to_builtins(places), "searched": finder.searched}

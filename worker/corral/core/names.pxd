@@ -10,6 +10,7 @@ cdef class Names:
     cdef str _prefix
     cpdef str text(self, i64 number)
     cpdef list spelt_like(self, str name)
+    cpdef note_member(self, i64 number, str name)
     @cython.locals(number=i64)
     cpdef list named_after(self, str name)
     @cython.locals(number=object)

@@ -3,6 +3,7 @@
 Some tools name a cluster after one of its members. Such an id is *personal*, and is erased with that member.
 """
 
+import zlib
 from collections.abc import Iterable
 
 from corral.core.columns import Bytes
@@ -10,6 +11,7 @@ from corral.core.ids import Ids
 from corral.core.marks import NOWHERE, PROVISIONAL
 
 _SPLINK_SEPARATOR = "-__-"  # between the source and the id
+ANY_SOURCE = 1
 
 
 def parse_cluster_id(text: str) -> tuple[int, int] | None:
@@ -26,11 +28,16 @@ def spellings(name: str) -> list[str]:
     return [name, f"{source}{_SPLINK_SEPARATOR}{rest}", rest] if colon and rest else [name]
 
 
+def _source_mark(name: str) -> int:
+    """Return a byte that tells most sources apart. The cluster `7` may be `crm:7`'s, and not `shop:7`'s."""
+    return 2 + zlib.crc32(name.partition(":")[0].encode()) % 254
+
+
 class Names:
     def __init__(self, shard: int) -> None:
         self.shard = shard
         self.adopted = Ids()  # a slot is a cluster's number; a retired one is kept, for redirects
-        self.personal = Bytes()  # by number, for the adopted ones
+        self.personal = Bytes()  # by number: 0, ANY_SOURCE, or the mark of its member's source
         self._prefix = f"c{shard}."
 
     def text(self, number: int) -> str:
@@ -63,9 +70,19 @@ class Names:
             return []
         return [self.adopted.find(text) for text in spellings(name) if text in self.adopted]
 
+    def note_member(self, number: int, name: str) -> None:
+        """Mark an adopted id as personal if it spells the id of this member."""
+        if number in self.spelt_like(name):
+            self.personal.at[number] = ANY_SOURCE if self.personal.at[number] else _source_mark(name)
+
     def named_after(self, name: str) -> list[int]:
         """Return the numbers of the personal ids that must be erased with this vertex."""
-        return [number for number in self.spelt_like(name) if self.personal.at[number]]
+        found = []
+        for number in self.spelt_like(name):
+            mark = self.personal.at[number]
+            if mark and (mark in (ANY_SOURCE, _source_mark(name)) or self.text(number) == name):
+                found.append(number)
+        return found
 
     def erase(self, number: int) -> None:
         self.adopted.remove(number)

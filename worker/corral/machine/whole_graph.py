@@ -97,7 +97,7 @@ def adopt(engine: Engine, clusters: Mapping[str, str | None]) -> None:
             editor.begin(name)
             editor.apply("add", engine.clock)
             number = names.number(cluster)
-            names.personal.at[number] |= number in names.spelt_like(name)
+            names.note_member(number, name)
             if number in clustering.by_number:
                 clustering.move(editor.subject, clustering.find(number))
             else:

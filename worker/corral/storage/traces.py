@@ -1,12 +1,13 @@
 """Finds an id in what corral has stored: snapshots, and the records of a journal."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgpack
 import msgspec
 
 from corral.core.messages import Message, Pair
 from corral.core.names import spellings
+from corral.core.spelling import sourced_twin
 from corral.storage import journal, snapshot
 from corral.storage.journal import JournalEntry, JournalRecord, Keeping
 from corral.storage.snapshot import DamagedSnapshot
@@ -14,14 +15,23 @@ from corral.storage.snapshot import DamagedSnapshot
 _decode_entry = msgspec.msgpack.Decoder(JournalEntry).decode
 
 
-def search_snapshot(data: bytes, name: str) -> tuple[bool, dict[str, Any]]:
-    """Tell whether a snapshot holds an id, and return its origin too. A damaged one is searched as bytes."""
+class SnapshotSearch(NamedTuple):
+    holds: bool
+    origin: dict[str, Any]
+    twin: str | None = None  # an id such as `crm:7`, if the search was for `7`
+
+
+def search_snapshot(data: bytes, name: str) -> SnapshotSearch:
+    """Tell whether a snapshot holds an id. A damaged one is searched as bytes."""
     try:
         found = snapshot.parse(data, "a snapshot")
-        likely = any(text.encode() in data for text in spellings(name))
-        return likely and found.restore().holds(name), found.header["origin"] or {}
+        origin = found.header["origin"] or {}
+        if not any(text.encode() in data for text in spellings(name)):
+            return SnapshotSearch(False, origin)
+        machine = found.restore()
+        return SnapshotSearch(machine.holds(name), origin, sourced_twin(name, machine.engine.graph.ids))
     except DamagedSnapshot:
-        return name.encode() in data, {}
+        return SnapshotSearch(name.encode() in data, {})
 
 
 def keeping_in(origin: dict[str, Any]) -> Keeping | None:
@@ -37,6 +47,7 @@ class JournalSearch:
     def __init__(self, name: str) -> None:
         self.count = 0  # of the entries and checkpoints that hold the id
         self.keeping: Keeping | None = None  # the latest that was seen
+        self.roles: dict[str, str] = {}  # of every topic that was named, even if it is no longer in use
         self._name, self._packed = name, msgpack.packb(name)
         self._entry: list[JournalRecord] = []
         self._checkpoint: list[JournalRecord] = []
@@ -63,18 +74,22 @@ class JournalSearch:
         records.clear()
 
     def _in_checkpoint(self, data: bytes) -> bool:
-        holds, origin = search_snapshot(data, self._name)
-        self.keeping = keeping_in(origin) or self.keeping
+        holds, origin, _ = search_snapshot(data, self._name)
+        self._note(keeping_in(origin))
         return holds
+
+    def _note(self, keeping: Keeping | None) -> None:
+        if keeping is not None:
+            self.keeping = keeping
+            self.roles |= {topic: role for role, topic in keeping.topics.items()}
 
     def _in_entry(self, data: bytes) -> bool:
         entry, name = _decode_entry(data), self._name
-        if entry.keeping or entry.identity:
-            self.keeping = entry.keeping or Keeping(
-                {"input": entry.identity.input_topic if entry.identity else ""}
-            )
-        if entry.verdicts_read and self.keeping:
-            self.keeping.topics.setdefault("verdicts", entry.verdicts_read.topic)
+        if entry.identity is not None:
+            self._note(Keeping({"input": entry.identity.input_topic}))
+        self._note(entry.keeping)
+        if entry.verdicts_read:
+            self.roles.setdefault(entry.verdicts_read.topic, "verdicts")
         if self._packed not in data:
             return False
         for message in entry.accepted():

@@ -1,5 +1,7 @@
 """What `corral state find` does: it lists the snapshots and the topics that still hold an id."""
 
+import json
+import logging
 import math
 import re
 import time
@@ -11,12 +13,15 @@ from typing import Any
 import msgspec
 
 from corral.core.durations import describe_duration
+from corral.core.errors import excerpt
 from corral.core.names import spellings
 from corral.storage.journal import Keeping
 from corral.storage.store import Store
 from corral.storage.traces import JournalSearch, keeping_in, search_snapshot
 from corral.stream.broker import Broker, BrokerError, OutOfRange, Record
 from corral.stream.erasure import longest_stay_s
+
+log = logging.getLogger(__name__)
 
 _PATIENCE_S = 90  # longer than a transaction may stay open
 
@@ -34,17 +39,29 @@ class Finder:
         self._keeping: Keeping | None = None
         self.searched: list[str] = []
 
+    @property
+    def saw_a_worker(self) -> bool:
+        """Whether a worker wrote any of what has been searched."""
+        return self._keeping is not None
+
     def in_store(self, store: Store) -> Iterator[Place]:
         """Search every snapshot, the older ones too."""
+        keys, twins = store.entries(), set[str]()
+        if not keys:
+            log.warning("there is no snapshot in %s, so nothing was searched there", store.location)
+            return
         self.searched.append(store.location)
-        for key in store.entries():
+        for key in keys:
             try:
-                holds, origin = search_snapshot(store.read(key), self._name)
+                holds, origin, twin = search_snapshot(store.read(key), self._name)
             except FileNotFoundError:  # a worker has just deleted it
                 continue
             self._keeping = self._keeping or keeping_in(origin)
+            twins.update(filter(None, [twin]))
             if holds:
                 yield Place(store.describe(key), "snapshot", _snapshot_goes(keeping_in(origin)))
+        for twin in sorted(twins):
+            log.warning("the ids in %s have sources; did you mean %s?", store.location, excerpt(twin))
 
     def in_topics(self, broker: Broker, app_id: str, given: Mapping[str, str]) -> Iterator[Place]:
         """Search the journal, and then the topics that it names. `given` has any others, by role."""
@@ -52,18 +69,20 @@ class Finder:
         if not (found := broker.topics([journal])):
             raise BrokerError(f"there is no topic {journal}, so no application {app_id}; check --app-id")
         self.searched.append(journal)
+        roles = {f"{app_id}.events": "events", f"{app_id}.dead-letters": "dead letters"}
+        roles |= {topic: role for role, topic in self._keeping.topics.items()} if self._keeping else {}
         for partition in range(found[journal].partitions):
             search = JournalSearch(self._name)
             for record in _records(broker, journal, partition):
                 search.feed(record[1])
             search.finish()
             count, self._keeping = count + search.count, search.keeping or self._keeping
+            roles |= search.roles
         if count:
             yield Place(journal, "journal", _journal_goes(self._keeping), count)
-        usual = {"events": f"{app_id}.events", "dead letters": f"{app_id}.dead-letters"}
-        topics = {**usual, **(self._keeping.topics if self._keeping else {}), **given}
-        existing = broker.topics(list(topics.values()))
-        for role, topic in topics.items():
+        roles |= {topic: role for role, topic in given.items()}
+        existing = broker.topics(list(roles))
+        for topic, role in roles.items():
             if topic in existing:
                 self.searched.append(topic)
                 yield from self._in_topic(broker, role, topic, existing[topic].partitions)
@@ -106,10 +125,29 @@ def _test_for(role: str, name: str) -> Callable[[bytes, bytes], bool]:
     if role == "events":
         forms = raw, msgspec.json.encode(name)
         return lambda _, value: any(form in value for form in forms) and _event_names(value, name)
-    words = {form for text in spellings(name) for form in (text.encode(), msgspec.json.encode(text)[1:-1])}
-    words.add(name.encode("ascii", "backslashreplace").replace(b"\\x", b"\\u00"))
-    search = re.compile(rb"(?<![\w.-])(%s)(?![\w-]|\.\w)" % b"|".join(map(re.escape, words))).search
+    if role == "entities":
+        whole = {text.encode() for text in spellings(name)[:2]}
+        quoted = msgspec.json.encode(name)
+        return lambda key, value: key in whole or (quoted in value and name in _givers(value))
+    # In a message, `9` may stand for `erp:9`, but not where it follows another source.
+    words = [
+        rb"(?<!\w:)" * (place == 2) + re.escape(form)
+        for place, text in enumerate(spellings(name))
+        for form in _written_forms(text)
+    ]
+    search = re.compile(rb"(?<![\w.-])(%s)(?![\w-]|\.\w)" % b"|".join(words)).search
     return lambda key, value: bool(search(key) or search(value) or (value[:1] not in b"{[" and raw in value))
+
+
+def _written_forms(text: str) -> set[bytes]:
+    """Return the text as it is, and with the escapes that JSON may give it."""
+    escaped = json.dumps(text)[1:-1]
+    in_capitals = re.sub(r"(?<=\\u)[0-9a-f]{4}", lambda digits: digits[0].upper(), escaped)
+    return {text.encode(), msgspec.json.encode(text)[1:-1], escaped.encode(), in_capitals.encode()}
+
+
+def _givers(merged_row: bytes) -> list[str]:
+    return list(msgspec.json.decode(merged_row)["from"].values())
 
 
 def _event_names(value: bytes, name: str) -> bool:

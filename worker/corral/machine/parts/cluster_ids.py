@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corral.core.heirs import Heirs
+from corral.core.names import ANY_SOURCE
 from corral.machine.part import Frame, Part, SavedFrames, expect
 from corral.machine.parts.frames import column_frames, name_frames
 
@@ -41,12 +42,15 @@ class ClusterIdsPart(Part):
         after a member, all the ids count as personal.
         """
         names, clustering, ids = self.engine.events.names, self.engine.clustering, self.engine.graph.ids
-        personal, living = np.zeros(len(names.adopted.lengths), np.uint8), set()
+        names.personal.extend_to(len(names.adopted.lengths))
+        personal, living = names.personal.view(), set()
         for vertex in self.engine.graph.in_order().tolist() if len(personal) else ():
             if names.is_adopted(number := clustering.numbers[clustering.labels[vertex]]):
                 living.add(number)
-                personal[number] |= number in names.spelt_like(ids.name(vertex))
-        return personal | (2 * np.count_nonzero(personal) >= max(len(living), 1))
+                names.note_member(number, ids.name(vertex))
+        if 2 * np.count_nonzero(personal) >= max(len(living), 1):
+            personal[personal == 0] = ANY_SOURCE
+        return np.array(personal, np.uint8)
 
 
 def _check_heirs(found: Heirs) -> None:
