@@ -9,11 +9,12 @@ import pyarrow as pa
 import pytest
 
 import corral
-from corral.core.messages import Message
+from corral.core.messages import Message, Verdict
 from corral.core.settings import Settings
 from corral.machine.changes import Changes, JournaledMachine
 from corral.machine.machine import Machine
 from corral.machine.records import Record
+from corral.machine.search import search_scores
 from corral.matching.matcher import Matcher
 from corral.storage import snapshot
 from tests.support import records
@@ -82,6 +83,32 @@ def test_without_a_model_search_takes_scores():
     assert clusterer.search(neighbors={"a": 0.2})["cluster"] is None
     with pytest.raises(corral.SettingsError, match="need a model"):
         clusterer.add_record("b", {"name": "Ann"})
+
+
+@pytest.mark.parametrize(
+    ("earlier", "neighbors"),
+    [
+        ([Message("b", {"n": 0.99})], {}),
+        ([Message("b", {"n": 0.99})], {"b": 0.1}),
+        ([Verdict("n", "b", "different")], {"b": 0.9}),
+        ([Verdict(("n", "x"), ("b", "y"), "different")], {"a": 0.6, "b": 0.9}),
+        ([Verdict("n", "b", "different"), Verdict("n", "a", "same")], {"b": 0.9}),
+    ],
+)
+def test_search_heeds_the_pairs_and_the_verdicts_that_wait_for_an_id(earlier, neighbors):
+    machine = Machine.new(Settings())
+    for message in Message("a", {}), Message("b", {}), *earlier:
+        machine.apply(message)
+    found = search_scores(machine, neighbors, "n", 10)["cluster"]
+    machine.apply(Message("n", neighbors))
+    joined = machine.engine.cluster_of("n")
+    assert found == (joined if len(machine.engine.members(joined)) > 1 else None)
+
+
+def test_symbols_are_values_in_a_merged_row(model):
+    clusterer, symbols = corral.Clusterer("repair", model=model), {"rating": "\u2605\u2605", "currency": "$"}
+    clusterer.add_record("a", symbols | {"phone": "+", "note": "-"})
+    assert {name: value for name, value in clusterer.entity("c0.0")["fields"].items() if value} == symbols
 
 
 def test_any_history_can_be_followed_and_restored(monkeypatch):

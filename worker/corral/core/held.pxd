@@ -16,7 +16,7 @@ cdef class HeldPairs:
     cdef Rings _by_absent, _by_holder, _by_age
     cpdef hold(self, i64 holder, str name, double score, i64 now)
     cdef drop(self, i64 slot)
-    cdef list waiting_for(self, str name)
+    cpdef list waiting_for(self, str name)
     cpdef i64 find(self, i64 holder, str name) except? 9999
     cpdef dict held_by(self, i64 holder)
     cpdef i64 expire(self, i64 cutoff) except? 9999

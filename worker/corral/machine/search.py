@@ -9,6 +9,7 @@ from corral.core.errors import MessageError
 from corral.core.marks import NOWHERE
 from corral.core.objective import UNIT
 from corral.core.spelling import source_of
+from corral.core.verdict_book import as_verdict
 from corral.machine.machine import Machine
 
 CANDIDATES_DEFAULT = 10
@@ -35,7 +36,9 @@ def _search(engine: Engine, scores: Mapping[str, float], name: str, limit: int) 
     graph, clustering = engine.graph, engine.clustering
     listed: defaultdict[int, list[tuple[float, int]]] = defaultdict(list)
     pulls: dict[int, int] = {}
-    for other, score in scores.items():
+    held = graph.held
+    waiting = {graph.ids.name(held.holders[at]): held.scores.at[at] for at in held.waiting_for(name)}
+    for other, score in (waiting | dict(scores)).items():
         if (vertex := graph.ids.find(other)) != NOWHERE and (pull := graph.objective.pull(score)):
             listed[clustering.labels[vertex]].append((-min(score, 1.0), vertex))
             pulls[vertex] = pull
@@ -68,8 +71,13 @@ def _joined(
 ) -> int | None:
     """Follow the merges that the arrival would lead to, and return the cluster whose id would live on."""
     clustering, source = engine.clustering, _limited_source(engine, name)
-    gains = {cluster: weights[cluster] for cluster in ranked if weights[cluster] > 0}
-    merged: list[int] = []
+    merged, barred = _judged(engine, name)
+    gains = {
+        cluster: gain
+        for cluster in ranked
+        if cluster not in barred and cluster not in merged
+        if (gain := weights[cluster] + sum(clustering.gain(cluster, other) for other in merged)) > 0
+    }
     while gains:
         best = max(gains, key=gains.__getitem__)  # the first, on a tie
         gain = gains.pop(best)
@@ -88,6 +96,17 @@ def _joined(
     return max(
         merged, key=lambda cluster: (clustering.sizes[cluster], -clustering.numbers[cluster]), default=None
     )
+
+
+def _judged(engine: Engine, name: str) -> tuple[list[int], set[int]]:
+    """Return the clusters that waiting verdicts tie the arrival to, and those that they keep it out of."""
+    ids, labels = engine.graph.ids, engine.clustering.labels
+    clusters = {"same": set[int](), "different": set[int]()}
+    for verdict in map(as_verdict, engine.rules.verdicts.naming(name)):
+        for side in verdict.sides:
+            if verdict.verdict == "same" or name not in side:
+                clusters[verdict.verdict].update(labels[ids.find(other)] for other in side if other in ids)
+    return sorted(clusters["same"]), clusters["different"]
 
 
 def _limited_source(engine: Engine, name: str) -> str | None:

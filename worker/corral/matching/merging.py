@@ -1,5 +1,6 @@
 """One merged row from the records of a cluster."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
@@ -53,14 +54,16 @@ def check_rules(prefer: Mapping[str, str], columns: Iterable[str] | None = None)
 
 
 def _value_test(field: Field) -> Callable[[str], object]:
-    spell = Speller(field).spell
-    if field.kind in (
-        "number",
-        "coordinate",
-        "gender",
-    ):  # a zero says nothing about who this is, but it is a value
-        return Speller(Field("code", placeholders=field.placeholders)).spell
-    return spell
+    """A zero, or a symbol such as `$`, says nothing about who this is. It is a value all the same."""
+    as_code = field.kind in ("number", "coordinate", "gender")
+    spell = Speller(Field("code", placeholders=field.placeholders) if as_code else field).spell
+    if field.kind not in ("ignore", "code", "short-text", "long-text"):
+        return spell
+    return lambda value: spell(value) or (_is_symbols(value) and value not in field.placeholders)
+
+
+def _is_symbols(value: str) -> bool:
+    return all(unicodedata.category(character)[0] == "S" for character in value)
 
 
 def _choose(offers: list[tuple[str, str]], rule: str, counts: Counter[str]) -> tuple[str, str]:

@@ -17,21 +17,22 @@ def search(machine: Machine, body: object, decoder: Decoder, limit: int) -> dict
     wanted = "neighbors" if machine.model is None else "record"
     if not isinstance(body, dict):
         raise MessageError(f"the body must be an object with the field {wanted!r}")
-    for name in body:
-        if name not in _FIELDS:
+    for field in body:
+        if field not in _FIELDS:
             raise MessageError(
-                f"the body has the field {excerpt(name)}, but it takes only {wanted!r} and 'id'"
+                f"the body has the field {excerpt(field)}, but it takes only {wanted!r} and 'id'"
             )
     message = to_message({"id": "-"} | body, decoder.limits)
+    name = message.id if "id" in body else ""
     if machine.model is None:
         if "record" in body or not body.keys() - {"id"}:
             raise MessageError(
                 'there is no model here to score a record, so send scores, as in {"neighbors": {"ID": 0.9}}'
             )
-        found = search_scores(machine, message.neighbors, message.id, limit)
+        found = search_scores(machine, message.neighbors, name, limit)
     elif isinstance(record := body.get("record"), dict) and body.keys() <= {"record", "id"}:
         records = RecordDecoder.of(machine, decoder)
-        name = message.id if ":" in message.id else records.source_of(record)
+        name = name if ":" in name else records.source_of(record) or name
         found = search_record(machine, records.fields(record), name, limit)
     else:
         raise MessageError("the model gives the scores here, so send the fields as an object called 'record'")
