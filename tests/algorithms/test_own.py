@@ -113,6 +113,29 @@ def test_a_clusterer_that_its_algorithm_has_failed_cannot_be_saved(tmp_path):
         clusterer.add("b")
     with pytest.raises(StateError):
         clusterer.save(tmp_path)
+    for read in clusterer.assignments, lambda: clusterer.cluster_of("b"), lambda: clusterer.search({"a": 1}):
+        with pytest.raises(StateError):
+            read()
+    assert "2 vertices" in repr(clusterer)
+
+
+def test_the_first_handle_of_a_merge_is_the_merged_clusters():
+    class Joiner(Algorithm):
+        def place(self, vertex, view):
+            mine = view.cluster_of(vertex)
+            for other in view.gains(mine):
+                assert view.merge(mine, other) and view.members(other) == view.members(mine)
+                assert {view.cluster_of(member) for member in view.members(mine)} == {mine}
+
+    clusterer = Clusterer(Joiner)
+    clusterer.add("a"), clusterer.add("b", ["a"]), clusterer.add("c"), clusterer.add("d", ["a", "c"])
+    assert len(clusterer.members("c0.0")) == 4
+
+
+def test_raw_records_can_be_placed_by_it(folder):
+    (folder / "people.csv").write_text(corral("generate", "people", "--vertices", 100).stdout)
+    assert "by mine:Best" in corral("match", "people.csv", "--algorithm", "mine:Best").stderr
+    assert "'dense' is not one of" in corral("match", "people.csv", "--algorithm", "dense", status=2).stderr
 
 
 @pytest.mark.slow

@@ -6,6 +6,7 @@ import confluent_kafka as kafka
 import pytest
 
 from tests.support.command import corral
+from tests.support.own import BEST
 from tests.support.servers import free_port
 from tests.support.streams import planted
 from tests.support.stub_registry import StubRegistry
@@ -73,3 +74,13 @@ def test_the_registry_and_its_login(app, monkeypatch):
         registry.login = "Bearer a-dummy-token"
         said = app.doctor("--schema-registry", registry.url, status=1)
     assert "refuses the login (HTTP 401)\n   remedy: check CORRAL_SCHEMA_REGISTRY_LOGIN" in said
+
+
+@default_client
+def test_state_from_an_algorithm_of_ones_own_needs_its_flag(app, tmp_path):
+    (tmp_path / "mine.py").write_text(BEST)
+    flag = "--algorithm", f"{tmp_path}/mine.py:Best"
+    app.create()
+    app.produce(planted(10))
+    app.run(*flag)
+    assert "remedy: give --algorithm" in app.doctor(status=1) and "state: ok" in app.doctor(*flag)

@@ -79,13 +79,17 @@ class View:
         }
 
     def merge(self, one: Cluster, other: Cluster) -> bool:
-        """Merge two clusters, so that both handles stand for the result. Return False if it is refused."""
+        """Merge two clusters. Return False if it is refused.
+
+        Afterwards the view accepts either handle for the result, and returns the first.
+        """
         near, far = self._slot(one), self._slot(other)
         if near != far:
             if not self._rules.may_merge(near, far):
                 return False
             kept = self._clustering.merge(near, far)
             self._absorbed[far if kept == near else near] = kept
+            self._handles[kept] = self._handles[near]
         return True
 
     def move(self, vertex: str, cluster: Cluster | None = None) -> bool:

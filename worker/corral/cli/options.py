@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -68,14 +68,19 @@ def flag(kind: Any, help: str, **attributes: Any) -> dict[str, Any]:
 class AlgorithmName(click.ParamType[str]):
     name = "algorithm"
 
+    def __init__(self, names: Sequence[str] = algorithms.NAMES) -> None:
+        self._choice = click.Choice(names)
+
     def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
-        return f"[{'|'.join(algorithms.NAMES)}|MODULE:CLASS]"
+        return f"[{'|'.join(self._choice.choices)}|MODULE:CLASS]"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        if value in algorithms.NAMES:
+            self._choice.convert(value, param, ctx)
         return algorithms.named(value)
 
     def shell_complete(self, ctx: click.Context, param: click.Parameter, incomplete: str) -> list[Any]:
-        return click.Choice(algorithms.NAMES).shell_complete(ctx, param, incomplete)
+        return self._choice.shell_complete(ctx, param, incomplete)
 
 
 def checked_settings(**chosen: Any) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import click
 from corral.cli.options import (
     FILE_FLAGS,
     SETTINGS_FLAGS,
+    AlgorithmName,
     Command,
     Decorator,
     checked_settings,
@@ -62,7 +63,7 @@ record_settings_options = group(
     "chosen",
     checked_settings,
     SimpleNamespace(**vars(Settings()) | {"algorithm": "repair", "resolution": 0.1}),
-    algorithm=flag(click.Choice(RULED), "How records are placed."),
+    algorithm=flag(AlgorithmName(RULED), "How records are placed."),
     threshold=flag(float, "The score from which a pair is a match. The model's cut-off scores 0.5."),
     resolution=flag(float, "How much a pair that does not match counts against a merge."),
     **{name: SETTINGS_FLAGS[name] for name in ("one_per_source", "max_event_bytes")},

@@ -69,15 +69,18 @@ class Clusterer:
 
     @property
     def _engine(self) -> Engine:
+        """A change that was cut short leaves clusters that cannot be trusted, so they are not shown."""
+        self._machine.check_intact()
         return self._machine.engine
 
     def __repr__(self) -> str:
-        settings, clustering = self._engine.settings, self._engine.clustering
+        engine = self._machine.engine
+        settings, clustering = engine.settings, engine.clustering
         rule = f", one per source of {', '.join(settings.one_per_source)}" if settings.one_per_source else ""
         return (
             f"<Clusterer {settings.algorithm}, threshold {settings.threshold}, "
-            f"resolution {settings.resolution}{rule}: {self._engine.graph.ids.count:,} vertices in "
-            f"{clustering.by_number.size:,} clusters, cost {self.cost:,.2f}>"
+            f"resolution {settings.resolution}{rule}: {engine.graph.ids.count:,} vertices in "
+            f"{clustering.by_number.size:,} clusters, cost {clustering.cost / UNIT:,.2f}>"
         )
 
     def add(self, id: Id, neighbors: Neighbors = None) -> list[Event]:
@@ -111,6 +114,7 @@ class Clusterer:
 
         Without a model, give the `neighbors` that the vertex would have.
         """
+        self._machine.check_intact()
         with python_wording():
             if self._machine.model is None or record is None:
                 listed = record if neighbors is None else neighbors
@@ -127,6 +131,7 @@ class Clusterer:
         from corral.machine.entities import entities_of
         from corral.matching.merging import check_rules
 
+        self._machine.check_intact()
         with python_wording():
             matcher = self._machine.records.matcher
             if matcher is None:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from corral.core.errors import CorralError, MessageError, excerpt
+from corral.core.settings import is_own
 from corral.ingest.wire.decoder import Decoder, SeveralMessages
 from corral.ingest.wire.record_decoder import RecordDecoder
 from corral.ingest.wire.registry import Registry
@@ -189,6 +190,10 @@ class Checkup:
             except DamagedSnapshot as error:
                 yield Problem(str(error), "a worker passes over it, and takes longer to start")
             else:
+                built_by = found.header["settings"]["algorithm"]
+                if is_own(built_by) and "algorithm" not in config.chosen:
+                    what = f"{name} was built by {excerpt(built_by, 200)}, which only a flag can load"
+                    yield Problem(what, "give --algorithm", fatal=True)
                 if config.journal in self._found:
                     own_origin(Layout(config, self._found, {}), found, name)
                 elif self.brokers:
