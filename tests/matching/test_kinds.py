@@ -231,3 +231,12 @@ def test_the_model_names_nobody():
         assert not [
             v for v in values if values.count(v) < 10 and f"\n{v.replace('-', '')} =" in text.replace('"', "")
         ]
+
+
+def test_a_spreadsheets_count_of_days_is_a_date_only_in_a_column_of_dates():
+    days = [str(30768 + 97 * at) for at in range(40)]
+    kinds = guess_kinds({"born": [*days[:30], *["1984-03-27"] * 10], "birth_zip": days, "x": days}, {})
+    assert [kind == "date" for kind in kinds.values()] == [True, False, False]
+    assert {Speller(Field("date")).spell(value) for value in ("30768", "30768.0", "1984-03-27")} == {
+        "19840327"
+    }

@@ -7,6 +7,7 @@ from corral.matching.spelling import plain
 
 _NUMERIC = re.compile(r"(\d{1,4})[-/. ](\d{1,2})[-/. ](\d{1,4})(?:[T ]\d\d?:.*)?")
 _ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
+_SERIAL, _SERIAL_ZERO = re.compile(r"[1-5][0-9]{4}(\.0)?"), datetime.date(1899, 12, 30)
 _YEAR = re.compile(r"(?<!\d)(1[0-9]|20)\d\d(?!\d)")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NO_DATE = frozenset({"00000000", "00010101", "17530101", "18991230", "19000101", "99991231", "99999999"})
@@ -34,8 +35,15 @@ def date(value: str, day_first: bool = False) -> str | None:
     return None if len(digits) != 8 else "" if digits in _NO_DATE else digits
 
 
-def day_first_date(value: str) -> str | None:
-    return date(value, True)
+def known_date(value: str, day_first: bool = False) -> str | None:
+    """Read a value that is known to be a date. It may then also be a spreadsheet's count of days."""
+    if len(value) < 8 and _SERIAL.fullmatch(value):
+        return f"{_SERIAL_ZERO + datetime.timedelta(int(value[:5])):%Y%m%d}"
+    return date(value, day_first)
+
+
+def known_day_first_date(value: str) -> str | None:
+    return known_date(value, True)
 
 
 def is_day_first(values: list[str]) -> bool:

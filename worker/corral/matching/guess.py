@@ -174,6 +174,8 @@ def _kind(name: str, values: list[str]) -> str:
             return "name"
         if sample.allows(hint):
             return "company" if hint == "title" and sample.names_companies() else hint
+    if hints == ["date"] and sample.share(dates.known_date) > 0.5:
+        return "date"
     return sample.kind()
 
 

@@ -39,7 +39,7 @@ class Speller:
     def __init__(self, field: Field) -> None:
         self._parse: Callable[[str], str | None] = (SPELLERS | _DATE_SPELLERS).get(field.kind, text)
         if field.kind in DATE_KINDS:
-            self._parse = dates.day_first_date if field.day_first else dates.date
+            self._parse = dates.known_day_first_date if field.day_first else dates.known_date
         self._joiner = " " if field.kind not in KINDS or KINDS[field.kind].method == WORDS else ""
         self._placeholders: set[str] = set()
         self._placeholders = {
