@@ -58,6 +58,8 @@ class Owner:
         if self._is_new and config.start_from:
             with self._books.changing():
                 self._upkeep.write_first_checkpoint()
+        elif config.start_from:
+            context.log.info("--start-from is ignored, since the application %s has begun", config.app_id)
         if not self._state.has_unrecorded_settings:
             context.gate.show(self._machine)
         context.status.retuning = not self._is_new
