@@ -60,6 +60,23 @@ def test_random_streams_give_the_events_of_the_release(algorithm, released, tmp_
 
 
 @pytest.mark.slow
+def test_the_state_of_every_algorithm_goes_on_as_in_the_release_that_saved_it(released, tmp_path):
+    messages = [*map(msgspec.structs.asdict, random_messages(Random(0), 120, 20, 0.2, (1.0, 0.9, 0.25)))]
+    first, second = write_lines(tmp_path / "1", messages[:60]), write_lines(tmp_path / "2", messages[60:])
+    kinds = [f"mixed --dense-probability {p}" for p in (0, 1)] + ["greedy", "dense", "repair"]
+    for copy in "old", "new":
+        events(
+            [f"{first} --state {tmp_path}/{copy}{at} --algorithm {kind}" for at, kind in enumerate(kinds)],
+            released,
+        )
+    old, new = (
+        [f"{second} --state {tmp_path}/{copy}{at}" for at in range(len(kinds))] for copy in ("old", "new")
+    )
+    assert events(new[:-1], {}) == events(old[:-1], released)
+    assert events(new[-1:], {}), "repair may decide otherwise, but it must go on"
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("released", release.COMMITS[1:], indirect=True)
 def test_verdicts_under_greedy_give_the_events_of_the_release_that_brought_them(released, tmp_path):
     calls = []

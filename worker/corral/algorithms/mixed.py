@@ -41,6 +41,9 @@ class Mixed(Algorithm):
     def state(self) -> dict[str, Any]:
         return {"coin": self._coin} | self._sides["greedy"].state() | self._sides["dense"].state()
 
+    def added_state(self) -> dict[str, Any]:
+        return self._sides["greedy"].added_state()
+
     def restore(self, state: Mapping[str, Any]) -> None:
         self._coin = state["coin"]
         self._sides[self._coin].restore(state)
