@@ -18,6 +18,7 @@ from corral.ingest.sources import open_source
 from tests.support.command import CORRAL, corral, corral_process, read_lines, write_lines
 from tests.support.data import data_path
 from tests.support.reading import save
+from tests.support.servers import free_port
 
 MONDAY = [{"id": "a"}, {"id": "b", "neighbors": ["a", "e"]}, {"id": "c"}]
 TUESDAY = [{"id": "d", "neighbors": ["c"]}, {"id": "e", "neighbors": ["a"]}, {"id": "c"}]
@@ -273,3 +274,16 @@ def test_a_stream_written_as_pairs_gives_its_clusters(tmp_path):
     found = clusters("pairs.csv", "--vertices", "vertices.csv")
     assert found == clusters(stream)
     assert (len(found), len(set(found.values()))) == (50_578, 12_549)
+
+
+def test_a_variable_that_is_meant_for_another_command_does_no_harm(tmp_path, monkeypatch):
+    (pairs := tmp_path / "pairs.csv").write_text("left,right\na,b\n")
+    assert "are for --entities" in corral("cluster", pairs, "--records", pairs, status=2).stderr
+    monkeypatch.setenv("CORRAL_RECORDS", str(pairs))
+    monkeypatch.setenv("CORRAL_WHOLE_ENTITIES", "true")
+    monkeypatch.setenv("CORRAL_APP_ID", "shop")
+    monkeypatch.setenv("CORRAL_BROKERS", f"127.0.0.1:{free_port()}")
+    assert "2 vertices in 1 cluster" in corral("cluster", pairs, "--state", tmp_path / "state").stderr
+    assert "greedy" in corral("compare", pairs).stdout
+    monkeypatch.delenv("CORRAL_RECORDS")
+    assert "wrote" in corral("review", "--state", tmp_path / "state", "--export", tmp_path / "q.csv").stderr

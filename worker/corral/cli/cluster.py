@@ -11,6 +11,7 @@ from corral.cli.options import (
     certify_option,
     cluster_file_options,
     input_options,
+    is_on_the_command_line,
     limit_options,
     option,
     retune_option,
@@ -131,7 +132,7 @@ def cluster(
     collect_seldom()
     if "entities" in wanted:
         writers["entities"] = _entities_writer(wanted["entities"], records, prefer, raw_ids, limits, reading)
-    elif records or prefer:
+    elif any(map(is_on_the_command_line, ("records", "prefer"))):
         raise click.UsageError("--records and --prefer are for --entities FILE.")
     machine, summary = FileRun(
         InputFiles(input, verdicts, adopt, limits, reading),

@@ -18,6 +18,7 @@ from corral.cli.options import (
     Decorator,
     group,
     input_options,
+    is_on_the_command_line,
     limit_options,
     option,
 )
@@ -102,7 +103,7 @@ def compare(
         raise SettingsError(f"--exact-seconds is {exact_seconds}; it must be 0 or more, and finite")
     if exact_seconds and skip_offline:
         raise SettingsError("--exact-seconds needs the offline solvers; leave out --skip-offline")
-    if whole_entities and not truth:
+    if is_on_the_command_line("whole_entities") and not truth:
         raise SettingsError("--whole-entities describes --truth; give that too")
     if truth == "-" and "-" in input:
         raise SettingsError("INPUT and --truth cannot both be standard input")

@@ -38,6 +38,11 @@ def option(flag: str, *names: str, **attributes: Any) -> Decorator:
     return click.option(flag, *names, envvar=variable, show_envvar=True, **attributes)
 
 
+def is_on_the_command_line(name: str) -> bool:
+    """A variable such as CORRAL_RECORDS may have been set for another command."""
+    return click.get_current_context().get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
+
+
 def group(parameter: str, build: Callable[..., Any], defaults: object, **flags: dict[str, Any]) -> Decorator:
     """Flags that reach the command as one parameter, built from those that the user gave.
 

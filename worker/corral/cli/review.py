@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from corral.cli.kafka_options import Address, connection_options
-from corral.cli.options import Command, option
+from corral.cli.options import Command, is_on_the_command_line, option
 from corral.cli.verdict_options import OnePath
 from corral.core.errors import SettingsError
 from corral.ingest.options import ReadOptions
@@ -90,9 +90,8 @@ def review(
 
     if verdicts and kafka["topic"]:
         raise SettingsError("verdicts go to one place: give --verdicts or --topic, not both")
-    live = kafka["topic"] or (
-        kafka["app_id"] and not verdicts and (kafka["brokers"] or kafka["kafka_config"])
-    )
+    names_a_worker = is_on_the_command_line("app_id") if state else kafka["app_id"]
+    live = kafka["topic"] or (names_a_worker and not verdicts and (kafka["brokers"] or kafka["kafka_config"]))
     if kafka["brokers"] and not (live or (state and (verdicts or export))):
         raise SettingsError(
             "with --brokers, give --topic: the worker's --verdicts-topic or --input-topic. "
