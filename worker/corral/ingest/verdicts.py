@@ -302,5 +302,8 @@ def holds_verdicts(table: Table, reading: ReadOptions) -> bool:
 
 
 def last_verdicts(rows: Iterable[tuple[str, Verdict]]) -> list[Verdict]:
-    """Return the rows that count: the last on each two sides, and the last with each `verdict_id`."""
-    return [verdict for _, verdict in latest(rows)]
+    """Return the rows that count: the last on each two sides, and the last with each `verdict_id`.
+
+    The withdrawals come first, because a worker rejects a verdict for as long as an old one contradicts it.
+    """
+    return sorted((verdict for _, verdict in latest(rows)), key=lambda verdict: verdict.verdict != "none")

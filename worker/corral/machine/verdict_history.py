@@ -26,6 +26,8 @@ def latest(rows: Iterable[PlacedVerdict]) -> list[PlacedVerdict]:
     """Return the rows that count, in their order: the last on each two sides, and with each `verdict_id`.
 
     A row that has lost only one of the two claims still ended whatever had the other. It becomes a `none`.
+    A row that brings back a verdict with its `verdict_id` and all its details, as an undo does, takes that
+    verdict's old place. So the records end up where they were.
     """
     listed = list(rows)
     on_sides: dict[object, int] = {}
@@ -41,7 +43,9 @@ def latest(rows: Iterable[PlacedVerdict]) -> list[PlacedVerdict]:
         if verdict.verdict_id:
             with_id[verdict.verdict_id] = at
     counting, has_sides = [], set(on_sides.values())
-    for at, (place, verdict) in enumerate(listed):
+    turns = _first_mentions(listed)
+    for at in sorted(range(len(listed)), key=turns.__getitem__):
+        place, verdict = listed[at][0], listed[turns[at]][1]
         has_id = with_id.get(verdict.verdict_id) == at
         if at in has_sides:
             whole = has_id or not verdict.verdict_id
@@ -49,6 +53,15 @@ def latest(rows: Iterable[PlacedVerdict]) -> list[PlacedVerdict]:
         elif has_id:
             counting.append((place, Verdict("", "", "none", verdict.verdict_id)))
     return counting
+
+
+def _first_mentions(rows: list[PlacedVerdict]) -> list[int]:
+    """Return for each row with a `verdict_id` the first row that says the same, and for any other itself."""
+    firsts: dict[object, int] = {}
+    return [
+        firsts.setdefault((one.verdict, sides_key(one), one.details), at) if one.verdict_id else at
+        for at, (_, one) in enumerate(rows)
+    ]
 
 
 def apply_history(machine: Machine, rows: Iterable[PlacedVerdict], reject: Reject) -> None:

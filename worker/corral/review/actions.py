@@ -26,6 +26,7 @@ class Action:
     reason: str = ""  # why it waits, or was rejected
     moved: list[dict[str, Any]] = field(default_factory=list)
     before: list[list[str]] = field(default_factory=list)  # the clusters that it concerns, as they were
+    after: list[list[str]] = field(default_factory=list)  # the same records' clusters, once it was saved
     absent: set[str] = field(default_factory=set)  # the ids in its verdicts that had not arrived
     arrivals: int = 0  # how many records had arrived by then
 
@@ -63,15 +64,21 @@ class Action:
             {"ids": names[:SHOWN_IDS], "count": len(names), "joined": kept.get(cluster)}
             for cluster, names in moves.items()
         ]
+        clusters = {cluster for homes in self.homes(engine) for cluster in homes.values()}
+        self.after = [members_of(engine, cluster) for cluster in sorted(clusters)]
         self.state, self.reason = "saved", ""
+
+    def left_in_place(self, engine: Engine) -> set[str]:
+        """Return the records that are still with most of those that the action left them with."""
+        found = set[str]()
+        for homes in _homes(engine, self.after):
+            ((usual, _),) = Counter(homes.values()).most_common(1)
+            found.update(name for name, cluster in homes.items() if cluster == usual)
+        return found
 
     def homes(self, engine: Engine) -> list[dict[str, int]]:
         """Return the present cluster of each record in `before` that is still there."""
-        find, labels = engine.graph.ids.find, engine.clustering.labels
-        found = (
-            {name: labels[slot] for name in names if (slot := find(name)) != NOWHERE} for names in self.before
-        )
-        return [homes for homes in found if homes]
+        return _homes(engine, self.before)
 
     def strangers(self, engine: Engine) -> dict[int, list[str]]:
         """Return, by cluster, the records that were elsewhere before and are now beside those in `before`."""
@@ -85,6 +92,12 @@ class Action:
             for cluster in set(homes.values())
         }
         return {cluster: names for cluster, names in found.items() if names}
+
+
+def _homes(engine: Engine, groups: list[list[str]]) -> list[dict[str, int]]:
+    find, labels = engine.graph.ids.find, engine.clustering.labels
+    found = ({name: labels[slot] for name in names if (slot := find(name)) != NOWHERE} for names in groups)
+    return [homes for homes in found if homes]
 
 
 def members_of(engine: Engine, cluster: int) -> list[str]:

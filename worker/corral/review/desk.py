@@ -13,6 +13,7 @@ from corral.core.verdict_book import as_verdict
 from corral.review.actions import Action, members_of
 from corral.review.file_ledger import LIMITS
 from corral.review.ledger import CLAIM_S, Claim, Ledger, digest
+from corral.review.patch import score_of
 from corral.review.plans import key_of, now, plan_undo, plan_verdict, withdrawal
 from corral.review.questions import Question, sides_of
 from corral.review.session import Unknown
@@ -40,7 +41,8 @@ class Offer:
 
     id: str
     sides: tuple[list[str], list[str]]  # each starts with the record that stands for it
-    question: Question | None = None
+    question: Question | None
+    shown: object  # those two records' fields and score
 
     @property
     def ends(self) -> tuple[str, str]:
@@ -135,7 +137,7 @@ class Desk:
             [name for name in side if name in engine.graph.ids]
             for side in (offer.sides if offer else ((), ()))
         )
-        if not (left and right):
+        if not (offer and left and right) or self._shown(offer.ends) not in (offer.shown, None):
             raise Outdated("these records have changed since they were shown; look at them again")
         return plan_verdict(
             engine, to_verdict(left, right, kind, LIMITS, verdict_id=offer_id, by=by, note=note, time=now())
@@ -180,7 +182,9 @@ class Desk:
             raise Outdated("your latest verdict is still on its way; undo it once it is saved")
         if done.kind != "withdraw" and done.state == "saved" and not engine.rules.verdicts.with_id(done.id):
             person.history.pop()
-            raise Outdated("your verdict has been overruled or withdrawn since, so there is nothing to undo")
+            raise Outdated(
+                "there is nothing to undo: your verdict is overruled or withdrawn, or its records are gone"
+            )
         action = plan_undo(engine, done, action_id, by)
         action.note_clusters(engine, (name for names in done.before for name in names))
         self._store(action, by)
@@ -199,15 +203,20 @@ class Desk:
         return bool(history)
 
     def _offer(self, sides: tuple[list[str], list[str]], question: Question | None = None) -> Offer:
-        offer = Offer(secrets.token_hex(8), sides, question)
+        offer = Offer(secrets.token_hex(8), sides, question, self._shown((sides[0][0], sides[1][0])))
         self._offers[offer.id] = offer
         if len(self._offers) > _MOST_OFFERS:
             self._offers.popitem(last=False)
         return offer
 
+    def _shown(self, ends: tuple[str, str]) -> object:
+        """Return what a person goes by in judging two records, or None if one has been deleted."""
+        engine, slots = self.session.engine, [*map(self.session.engine.graph.ids.find, ends)]
+        return None if NOWHERE in slots else (self.session.catalogue.rows(ends), score_of(engine, *slots))
+
     def _is_open(self, offer: Offer, by: str) -> bool:
         engine, slots = self.session.engine, [*map(self.session.engine.graph.ids.find, offer.ends)]
-        if offer.question is None or offer.id in self._actions or NOWHERE in slots:
+        if offer.question is None or offer.id in self._actions or self._shown(offer.ends) != offer.shown:
             return False
         self._offers.move_to_end(offer.id)
         together = engine.clustering.labels[slots[0]] == engine.clustering.labels[slots[1]]

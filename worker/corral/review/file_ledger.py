@@ -85,7 +85,8 @@ class FileLedger(Ledger):
         """An undo needs its pins only if the saved state has already taken the verdict. They then stay."""
         is_saved = self._overlay.saved.verdicts.with_id(action.about.verdict_id) is not None
         self._append(action.steps)
-        self._append([pin for pin in action.pins if is_saved and not self._holds(pin)])
+        for pin in action.pins if is_saved else ():
+            self._append([] if self._holds(pin) else [pin])
         action.saved(self.session.engine)
 
     def claims(self) -> list[Claim]:
@@ -123,7 +124,8 @@ class FileLedger(Ledger):
             name = "match" if overlay.machine.model else "cluster"
             command = shlex.join(["corral", name, "--state", self._state.location, *files, *own])
         trouble = self._trouble or next(iter(overlay.refused), None)
-        return {"live": False, "taken": self._of_worker, "command": command, "trouble": trouble}
+        told = {"command": command, "trouble": trouble, "absent": overlay.adds_absent_ids}
+        return {"live": False, "taken": self._of_worker} | told
 
     def _holds(self, verdict: Verdict) -> bool:
         left, right = ({*map(self.session.engine.cluster_of, side)} for side in verdict.sides)

@@ -2,7 +2,8 @@
 
 import copy
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from msgspec.structs import astuple
@@ -41,14 +42,11 @@ class Overlay:
         self.machine, self.saved = machine, Mark(machine.engine, [])
         self.refused: list[str] = []  # a sentence for each row that contradicts others
         self.changed: set[int] = set()  # the numbers of clusters whose members are not the saved ones
+        self.differs = False  # the saved state has yet to take some of the history
+        self.adds_absent_ids = False  # and that part names ids that it lacks, perhaps since they were erased
+        self._in_state = _as_set(self.saved.verdicts)
         self._applied: list[Verdict] = []
         self._marks: deque[Mark] = deque(maxlen=_MOST_MARKS)  # so that an undo need not start from the top
-
-    @property
-    def differs(self) -> bool:
-        """Whether the saved state has yet to take some of the history."""
-        now, saved = self.machine.engine.rules.verdicts.graph, self.saved.verdicts.graph
-        return bool(self.changed) or (now.count, now.weight) != (saved.count, saved.weight)
 
     def apply(self, rows: Sequence[PlacedVerdict]) -> set[str]:
         """Make this history hold, and return the ids whose verdicts differ from before."""
@@ -56,7 +54,7 @@ class Overlay:
         verdicts, kept = [verdict for _, verdict in counting], len(self._applied)
         if verdicts == self._applied:
             return set()
-        differing = set(map(astuple, verdicts)) ^ set(map(astuple, self._applied))
+        differing = _as_set(verdicts) ^ _as_set(self._applied)
         if verdicts[:kept] == self._applied and not self.refused:
             self._marks.append(Mark(engine, self._applied))
         else:
@@ -70,7 +68,17 @@ class Overlay:
         self._applied, numbers = verdicts, numbers_of(engine.clustering)
         moved = numbers != self.saved.numbers
         self.changed = {*numbers[moved].tolist(), *self.saved.numbers[moved].tolist()}
+        standing = _as_set(engine.rules.verdicts)
+        added = (Verdict(*fields) for fields in standing - self._in_state)
+        self.differs = bool(self.changed) or standing != self._in_state
+        self.adds_absent_ids = any(
+            name not in engine.graph.ids for verdict in added for side in verdict.sides for name in side
+        )
         return {name for fields in differing for side in Verdict(*fields).sides for name in side}
 
     def _refuse(self, place: str, verdict: Verdict, error: MessageError) -> None:
         self.refused.append(f"{place} is left out: {error}")
+
+
+def _as_set(verdicts: Iterable[Verdict]) -> set[tuple[Any, ...]]:
+    return set(map(astuple, verdicts))

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from corral.core.contradictions import contradiction, forbidding_chain
 from corral.core.engine import Engine
 from corral.core.messages import Verdict, as_side
-from corral.core.verdict_book import Entry, VerdictBook, as_verdict
+from corral.core.verdict_book import Entry, VerdictBook, as_verdict, sides_key
 from corral.review.actions import Action
 
 
@@ -45,9 +45,17 @@ def plan_verdict(engine: Engine, verdict: Verdict) -> Action:
         else:
             leaving, ties = _ties(book, verdict)
             overruled += ties
+            bound = set[object]()
             for number, tie in enumerate(ties):
                 steps.append(withdrawal(tie, verdict.by))
-                if narrowed := without(tie, leaving):
+                narrowed = without(tie, leaving)
+                # It must not take the place of another verdict on the same sides, which says the same.
+                if (
+                    narrowed
+                    and sides_key(narrowed) not in bound
+                    and not book.replaced_by(replace(narrowed, verdict_id=""), engine.graph.ids)
+                ):
+                    bound.add(sides_key(narrowed))
                     steps.append(
                         replace(narrowed, verdict_id=tie.verdict_id or f"{verdict.verdict_id}.{number}")
                     )
@@ -63,7 +71,8 @@ def plan_undo(engine: Engine, done: Action, action_id: str, by: str) -> Action:
     """Plan the withdrawal of an action's verdicts, and the return of those that it overruled.
 
     Greedy never splits a cluster by itself, so a withdrawal may leave the records where they are. The plan's
-    `pins` are verdicts that put them back, and that can be withdrawn again at once.
+    `pins` are verdicts that put them back, and that can be withdrawn again at once. They leave out the
+    records that have moved since for another reason.
     """
     book, ids = engine.rules.verdicts.copy(), engine.graph.ids
     given = (book.with_id(step.verdict_id) for step in done.steps if step.verdict != "none")
@@ -82,14 +91,16 @@ def plan_undo(engine: Engine, done: Action, action_id: str, by: str) -> Action:
         deleted = {name for side in old.sides for name in side if name not in ids} - done.absent
         if (restored := without(old, deleted)) and fits(restored):
             steps.append(restored)
-    groups, pins = [list(homes) for homes in done.homes(engine)], list[Verdict]()
-    strangers = [name for names in done.strangers(engine).values() for name in names]
-    for at, group in enumerate(groups if done.moved else ()):
+    left_in_place = done.left_in_place(engine) if done.moved else set()
+    groups = [group for names in done.before if (group := [name for name in names if name in left_in_place])]
+    strangers = [name for names in done.strangers(engine).values() for name in names if name in left_in_place]
+    pins = list[Verdict]()
+    for at, group in enumerate(groups):
         others = [name for later in groups[at + 1 :] for name in later] + strangers
         pins += [Verdict(as_side(group), as_side(others), "different")] if others else []
-    for homes in done.homes(engine) if done.moved else ():
-        if len(set(homes.values())) > 1:
-            first, *rest = homes
+    may_cut = any(step.verdict == "different" for step in steps)  # and not in the same place as before
+    for first, *rest in groups:
+        if rest and (may_cut or len({*map(engine.cluster_of, [first, *rest])}) > 1):
             pins.append(Verdict(first, as_side(rest), "same"))
     details = {"by": by, "note": "puts records back after an undo", "time": now()}
     pins = [replace(pin, verdict_id=f"{action_id}.{at}", **details) for at, pin in enumerate(pins)]

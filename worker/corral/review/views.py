@@ -140,6 +140,7 @@ class Views:
             patches = [Patch(self._engine, cluster) for cluster in dict.fromkeys(labels[end] for end in ends)]
             told = {
                 "together": offer.question.together,
+                "teaches": offer.question.teaches,
                 "why": offer.question.why,
                 "graph": self._graph(patches, ends),
             }

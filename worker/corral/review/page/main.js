@@ -68,7 +68,7 @@ async function show(quiet = false) {
   const isNewQuestion = next.offer && shown.view === "queue" && next.offer !== shown.offer;
   const typing = main.querySelector("input:not([type=checkbox]):focus") || String(getSelection());
   if (quiet && (dialog.open || acting || (typing && view !== "queue" && next.version))) return;
-  if (quiet && isNewQuestion && shown.offer) say(notice, "That question was settled or taken meanwhile. Here is the next.");
+  if (quiet && isNewQuestion && shown.offer) say(notice, "That question was settled, changed or taken meanwhile. Here is the next.");
   if (shown.offer && view !== "queue") post("leave", {}, 0).catch(() => {});
   const same = quiet && next.text === shown.text;
   shown = next;

@@ -13,7 +13,7 @@ export function queue({ question, later, skipped, busy, status }, _, actions) {
     ];
     return [html("h1", {}, "No more questions"), html("p", { class: "lead" }, rest)];
   }
-  const { offer, left, right, sides, score, together, why, evidence } = question;
+  const { offer, left, right, sides, score, together, teaches, why, evidence } = question;
   const [kind, reason] = why.split(": ");
   const note = html("input", { "aria-label": "Note", placeholder: "Note (optional)", maxlength: 250 });
   const answer = (label, key, verdict, effect) =>
@@ -21,6 +21,8 @@ export function queue({ question, later, skipped, busy, status }, _, actions) {
       class: "primary", disabled: !status.ledger, "aria-label": label,
     });
   const all = counted(sides[0].count + sides[1].count, "record"), leaving = counted(sides[1].count, "record");
+  // An answer for the model binds only the two records, and their scores decide who goes with them.
+  const [merge, split] = teaches ? ["put these two together", "part these two"] : [`merge ${all}`, `split off ${leaving}`];
   const group = (side, record, against) =>
     side.count > 1 && card([`The ${counted(side.count, "record")} that `, link(record.id), " stands for"], sideTable(side, status.columns, against));
   return [
@@ -33,8 +35,8 @@ export function queue({ question, later, skipped, busy, status }, _, actions) {
           score ? `Their own score is ${scored(score)}.` : "The matcher has not scored this pair."),
         status.ledger && note,
         html("div", { class: "answers" },
-          answer("Same", "s", "same", together ? "keep together" : `merge ${all}`),
-          answer("Different", "d", "different", together ? `split off ${leaving}` : "keep apart"),
+          answer("Same", "s", "same", together ? "keep together" : merge),
+          answer("Different", "d", "different", together ? split : "keep apart"),
           button(["Skip", html("small", {}, "not sure")], "k", () => actions.skip(offer), { "aria-label": "Skip" }))),
       html("div", {},
         evidence.length > 0 && card("What each field weighs", evidenceChart(evidence)),

@@ -7,13 +7,14 @@ const STALE_S = 6;
 
 export function freshness(status) {
   if (!status) return ["warn", "Not connected: corral review does not answer."];
-  const { live, age, behind, lag, trouble, taken, command } = status;
+  const { live, age, behind, lag, trouble, taken, command, absent } = status;
   const stale = live && age > STALE_S && `Out of date by ${number(age)} s: ${behind ? "catching up with the worker" : "Kafka does not answer"}.`;
   if (trouble) return ["warn", stale || "", ` Problem: ${trouble}`];
   if (stale) return ["warn", stale];
   if (live) return ["live", "Live", lag > 1 ? `. The worker has about ${counted(lag, "message")} still to read.` : ", up to date"];
   const source = taken === null ? "Saved state" : `A worker's snapshot of ${new Date(1000 * taken).toLocaleString()}`;
-  return command ? ["warn", "Some verdicts are not in force yet. To apply them, run ", html("code", {}, command)] : ["file", source];
+  const erased = absent && "Some name records that are not here; if you erased those, remove their rows from the file first. ";
+  return command ? ["warn", "Some verdicts are not in force yet. ", erased || "", "To apply them, run ", html("code", {}, command)] : ["file", source];
 }
 
 export function outcome({ kind, state, reason, about, moved }) {
