@@ -9,18 +9,28 @@ from corral.ingest.verdicts import last_verdicts
 from corral.machine.machine import Machine
 from corral.review.desk import Desk, Outdated
 from corral.review.file_ledger import FileLedger
+from corral.review.plans import key_of
 from corral.review.session import Session
 from corral.storage.store import FolderStore
 from tests.support.command import corral, write_lines
-from tests.support.reviewed import FLAGS, FORMULA, MARKUP, desk_of, engine_of, partition
+from tests.support.reviewed import FORMULA, MARKUP, desk_of, engine_of, partition
 
 
 class Saved:
     """A page on a state folder, and the runs that change that folder."""
 
-    def __init__(self, folder, lines):
+    def __init__(self, folder, lines, algorithm="repair"):
         self._folder, self._verdicts = folder, folder / "v.csv"
-        corral("cluster", write_lines(folder / "in.jsonl", lines), "--state", folder / "state", *FLAGS)
+        corral(
+            "cluster",
+            write_lines(folder / "in.jsonl", lines),
+            "--state",
+            folder / "state",
+            "--algorithm",
+            algorithm,
+            "--resolution",
+            0.1,
+        )
         self.ledger = FileLedger(Session(), FolderStore(folder / "state"), [str(self._verdicts)])
         self.desk = Desk(self.ledger)
 
@@ -42,6 +52,18 @@ def test_an_undo_leaves_alone_what_a_correction_has_joined(tmp_path):
     engine = page.desk.session.engine
     assert partition(engine) == {frozenset("a"), frozenset("bz"), frozenset("x")}
     assert not engine.rules.verdicts.count
+
+
+def test_an_undo_works_on_a_verdict_that_was_overruled_when_the_state_was_saved(tmp_path):
+    page = Saved(tmp_path, [{"id": "a"}, {"id": "b", "neighbors": {"a": 0.9}}, {"id": "x"}], "greedy")
+    merge(page.desk, "a", "x")
+    page.run()
+    engine = page.desk.session.engine
+    (given,) = engine.rules.verdicts
+    page.desk.withdraw("w", "x", key_of(given), "ana")
+    page.run()
+    page.desk.undo("1", "ana"), page.desk.undo("2", "ana")
+    assert partition(page.desk.session.engine) == {frozenset("ab"), frozenset("x")}
 
 
 def test_a_narrowed_verdict_does_not_replace_another_persons(tmp_path):

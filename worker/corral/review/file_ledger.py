@@ -60,6 +60,7 @@ class FileLedger(Ledger):
         self._key: SnapshotKey | None = None
         self._of_worker: float | None = None  # when a worker took the snapshot
         self._rows: list[PlacedVerdict] = []
+        self._since_load: set[str] = set()  # the ids of the actions that are newer than the snapshot
         self._stamps: object = None
         self._trouble: str | None = None
         self._claims: list[Claim] = []
@@ -82,8 +83,9 @@ class FileLedger(Ledger):
             yield
 
     def submit(self, action: Action) -> None:
-        """An undo needs its pins only if the saved state has already taken the verdict. They then stay."""
-        is_saved = self._overlay.saved.verdicts.with_id(action.about.verdict_id) is not None
+        """An undo needs its pins only if the saved state may have taken the verdict. They then stay."""
+        is_saved = action.about.verdict_id not in self._since_load
+        self._since_load.add(action.id)
         self._append(action.steps)
         for pin in action.pins if is_saved else ():
             self._append([] if self._holds(pin) else [pin])
@@ -152,7 +154,7 @@ class FileLedger(Ledger):
         with self.session.lock:
             self.session.show(shown)
             self._overlay, self._key, self._of_worker = overlay, key, origin and origin.get("time", 0)
-            self._stamps, self._rows = stamps, rows
+            self._stamps, self._rows, self._since_load = stamps, rows, set()
 
     def _read(self, machine: Machine) -> list[PlacedVerdict]:
         speller = Speller.of(machine, PairFlags())
