@@ -1,11 +1,14 @@
 """Each kind of field is recognised, and is compared as a person would compare it."""
 
+import itertools
 import random
 
+import pyarrow as pa
 import pytest
 from rapidfuzz.distance import OSA
 
-from corral.matching.guess import guess_kinds
+import corral
+from corral.matching.guess import guess_kinds, is_registered
 from corral.matching.learn import learn
 from corral.matching.letters import Letters
 from corral.matching.matcher import Matcher
@@ -240,3 +243,38 @@ def test_a_spreadsheets_count_of_days_is_a_date_only_in_a_column_of_dates():
     assert {Speller(Field("date")).spell(value) for value in ("30768", "30768.0", "1984-03-27")} == {
         "19840327"
     }
+
+
+@pytest.mark.parametrize(
+    ("company", "person", "named_by"),
+    [
+        ("name", "contact_name", "company"),
+        ("vendor_name", "contact", "company"),
+        ("company", "contact_name", "name"),
+        ("vendor_name", "customer_name", "name"),
+    ],
+)
+def test_a_vendors_contact_is_not_the_entity(company, person, named_by):
+    rows = records.people()
+    columns = {
+        company: [f"{row['last_name']} Foods Ltd" for row in rows],
+        person: [f"{row['first_name']} {row['last_name']}" for row in rows],
+    }
+    assert {*guess_kinds(columns, {}).values()} == {named_by, "short-text"}
+
+
+def test_barcodes_tell_the_variants_of_a_product_apart():
+    draw, rows, products = random.Random(0), [], []
+    phones = "Pear One", "Pear One Pro", "Pear Two", "Nova S23", "Nova S24", "Pixie 8", "Pixie 8 Pro"
+    for product in itertools.product(phones, ("128", "256", "512"), ("Black", "White", "Blue")):
+        code = str(draw.randrange(10**12, 10**13))
+        for form in ("{} {}GB {}", "{0} ({2}, {1} GB)")[: draw.choice([1, 2])]:
+            rows.append({"product_name": form.format(*product), "ean": code})
+            products.append(product)
+    clusters = corral.match(pa.Table.from_pylist(rows), progress=False)["cluster"].to_pylist()
+    assert len({*clusters}) == len({*products}) == len({*zip(clusters, products, strict=True)})
+
+
+def test_an_amount_of_tax_is_no_registered_number():
+    names = "EAN13", "isbn_10", "vendor_vat_reg_no", "vat_amount", "vat_rate"
+    assert [*map(is_registered, names)] == [True, True, True, False, False]

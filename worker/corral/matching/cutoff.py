@@ -89,6 +89,15 @@ def shift_by_runners_up(pairs: Pairs, sources: list[int]) -> float:
     return shift if valley is None else (shift + 2 * valley) / 3
 
 
+def shift_by_labels(margins: Numbers, same: Numbers) -> float:
+    """Return how many bits the cutoff should rise to give the best F1 on pairs whose answers are known."""
+    order = np.argsort(-margins, kind="stable")
+    margins, found = margins[order], np.cumsum(same[order])
+    scores = found / (np.arange(1, len(found) + 1) + found[-1])
+    last = int(np.argmax(scores * (margins > np.append(margins[1:], -np.inf))))  # equal margins go together
+    return float(margins[last : last + 2].mean())
+
+
 def _links(pairs: Pairs, count: int) -> Numbers:
     parents, links = list(range(count)), []
 

@@ -43,12 +43,13 @@ _HINTS = {
     "family-name": "last ?name|name last|^last$|sur ?name|family ?name|lname|l name|nachname|"
     "apellidos?|maiden|cognome|sobrenome|apelido|achternaam|e[ft]ternavn|efternamn|nazwisko|nom de famille",
     "identifier": "ssn|sec|passport|licen[cs]e|nino|nhs|tax|vat|isbn|issn|doi|ean|upc|gtin|sku|mpn|"
-    "iban|id|lei|model ?(no|number)?|account",
+    "iban|id|lei|duns|sire[nt]|abn|cnpj|model ?(no|number)?|account",
     "coordinate": "lat|latitude|lng|lon|long|longitude",
     "number": "price|amount|cost|weight|height|length|duration|age|salary",
     "title": "title|\\w*name|nome?|nombre|naam|label|titel|product|customer|person|contact",
 }
 _OWN_NAME_WORDS = {"name", "full", "fullname", "customer", "client", "person", "contact", "patient", "member"}
+_OWN_COMPANY_WORDS = {"name", "vendor", "supplier"}
 _BARE_NAME = re.compile("name|nome?|nombres?|naam")
 # The fields of other people than the one whom the record is about.
 _STAFF = re.compile(
@@ -56,6 +57,9 @@ _STAFF = re.compile(
     r"(created|entered|handled|managed|modified|owned|updated) by)\b"
 )
 _RELATIVES = re.compile(r"\b(mother|father|spouse|parent|guardian|partner|emergency|kin|referr\w+)s?\b")
+_REGISTERED = re.compile(
+    r"(\w+ )?(ean|gtin|upc|isbn|doi|vat|lei|duns|siren|abn|cnpj)( (\d+|id|no|nr|number|code|reg\w*))*"
+)
 _EVENTS = re.compile(
     "sign|regist|order|visit|purchas|open|join|start|end|last|since|admi|transact|hire|expir"
 )
@@ -135,10 +139,13 @@ def _choose_naming_field(
 ) -> None:
     """Several fields may look like names, as a film's title and its director do. One says what the entity is
     called, and the others that the same records have only describe it."""
+    of_companies = any(
+        kind == "company" and {*_words_of(name).split()} <= _OWN_COMPANY_WORDS for name, kind in kinds.items()
+    )
 
     def rank(name: str) -> tuple[bool, bool, int]:
         words = {*_words_of(name).split()}
-        is_own = words <= _OWN_NAME_WORDS
+        is_own = words <= _OWN_NAME_WORDS and not (of_companies and "contact" in words)
         return (
             name not in guessed or (is_own and kinds[name] == "name"),
             is_own or kinds[name] != "name",
@@ -156,6 +163,11 @@ def _choose_naming_field(
 
 def _words_of(name: str) -> str:
     return spelling.plain(_CAMEL.sub(" ", name))
+
+
+def is_registered(name: str) -> bool:
+    """Tell whether a field is named after a public number, of which a product or a company has just one."""
+    return bool(_REGISTERED.fullmatch(_words_of(name)))
 
 
 def _is_birth(name: str) -> bool:

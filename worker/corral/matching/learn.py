@@ -15,6 +15,7 @@ import numpy as np
 
 from corral.matching import cutoff
 from corral.matching.draft import draft_model
+from corral.matching.guess import is_registered
 from corral.matching.kinds import EXACT, KINDS, NAMING_KINDS, PERSONAL, UNIQUE, WORDS
 from corral.matching.model import Model
 from corral.matching.normalise import Speller, checksum
@@ -157,4 +158,22 @@ def _cutoff(model: Model, sample: Sample, pairs: Pairs) -> float:
         return odds + max(0, cutoff.shift_by_valley(pairs, len(sample), likeness, 0, 14) - 6)
     if all(sample.sources):
         return model.cutoff + cutoff.shift_by_runners_up(pairs, sample.sources)
-    return model.cutoff + cutoff.shift_by_valley(pairs, len(sample), likeness, -18, 60)
+    shift = _follow_registered_numbers(model, pairs)
+    return model.cutoff + (
+        cutoff.shift_by_valley(pairs, len(sample), likeness, -18, 60) if shift is None else shift
+    )
+
+
+def _follow_registered_numbers(model: Model, pairs: Pairs) -> float | None:
+    """Take a number such as a barcode as the answer, for the pairs that have it on both sides.
+
+    Return the rise of the cutoff that suits the other fields, or None if there are too few such pairs.
+    """
+    for line, (title, comparison) in enumerate(model.comparisons.items()):
+        if comparison.kind == "identifier" and any(map(is_registered, model.fields_of(title))):
+            same, different = pairs.likeness[:, line] == 1, pairs.likeness[:, line] == 0
+            if min(same.sum(), different.sum()) >= _COMMON:
+                known, without = same | different, pairs.margins - pairs.evidence(model)[:, line]
+                comparison.weight, comparison.differ = 1.0, comparison.rare
+                return cutoff.shift_by_labels(without[known], same[known])
+    return None
