@@ -2,6 +2,7 @@
 
 import copy
 import json
+import shutil
 
 import pytest
 import yaml
@@ -22,7 +23,7 @@ from tests.deploy.tools import (
     run,
     template,
 )
-from tests.support import records
+from tests.support import records, release
 
 pytestmark = pytest.mark.deploy
 VALUES = {"plain": PLAIN_VALUES} | {path.stem.split("-")[0]: path for path in sorted(CHART.glob("ci/*.yaml"))}
@@ -209,3 +210,11 @@ def test_a_model_and_a_sink(tmp_path):
     labels = objects["Deployment/corral-sink"]["spec"]["template"]["metadata"]["labels"]
     assert not objects["Service/corral"]["spec"]["selector"].items() <= labels.items()
     assert "assignmentsTopic" in template(sink={"enabled": True, "existingSecret": "db"}, status=1).stderr
+
+
+def test_an_upgrade_may_reuse_the_latest_releases_values_and_starts_no_trimming(tmp_path):
+    chart = shutil.copytree(CHART, tmp_path / "corral")
+    old = run("git", "-C", DEPLOY, "show", f"{release.COMMITS[-1]}:deploy/helm/corral/values.yaml").stdout
+    (chart / "values.yaml").write_text(old)
+    assert "CORRAL_TRIM_JOURNAL" not in settings("--is-upgrade", chart=chart)
+    assert "CORRAL_TRIM_JOURNAL" in settings(chart=chart)

@@ -89,10 +89,12 @@ labels:
 {{- if $v.kafka.existingSecret -}}
   {{- $_ := set $env "CORRAL_KAFKA_CONFIG" (printf "%s/%s" $v.kafka.mountPath $v.kafka.configKey) -}}
 {{- end -}}
-{{- if and $v.model.toml $v.model.existingConfigMap -}}
+{{- /* Under --reuse-values, an earlier release's values have no `model`. */ -}}
+{{- $model := $v.model | default dict -}}
+{{- if and $model.toml $model.existingConfigMap -}}
   {{- fail "set model.toml or model.existingConfigMap, not both" -}}
-{{- else if or $v.model.toml $v.model.existingConfigMap -}}
-  {{- $_ := set $env "CORRAL_MODEL" (printf "/etc/corral/model/%s" $v.model.key) -}}
+{{- else if or $model.toml $model.existingConfigMap -}}
+  {{- $_ := set $env "CORRAL_MODEL" (printf "/etc/corral/model/%s" ($model.key | default "model.toml")) -}}
 {{- end -}}
 {{- if $v.lookup.enabled -}}
   {{- $_ := set $env "CORRAL_LOOKUP" (printf "%s:%v" $host $v.lookup.port) -}}
@@ -101,7 +103,7 @@ labels:
 {{- $trim := $v.trimJournal -}}
 {{- if not (kindIs "bool" $trim) -}}
   {{- $installed := lookup "v1" "ConfigMap" .Release.Namespace (include "corral.name" .) -}}
-  {{- $trim = or (not $installed) (hasKey (dig "data" dict $installed) "CORRAL_TRIM_JOURNAL") -}}
+  {{- $trim = or (not (or $installed .Release.IsUpgrade)) (hasKey (dig "data" dict $installed) "CORRAL_TRIM_JOURNAL") -}}
 {{- end -}}
 {{- $_ := set $env "CORRAL_TRIM_JOURNAL" (or $trim $s3.trimJournal) -}}
 {{- $_ := set $env "CORRAL_ERASE_WITHIN" $v.eraseWithin -}}

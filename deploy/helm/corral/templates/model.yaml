@@ -1,4 +1,4 @@
-{{- with .Values.model.toml }}
+{{- with (.Values.model).toml }}
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -6,5 +6,5 @@ metadata:
   labels:
     {{- include "corral.labels" $ | nindent 4 }}
 data:
-  {{ $.Values.model.key }}: {{ toJson . }}
+  {{ $.Values.model.key | default "model.toml" }}: {{ toJson . }}
 {{- end }}

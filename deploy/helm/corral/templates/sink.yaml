@@ -1,4 +1,4 @@
-{{- if .Values.sink.enabled }}
+{{- if (.Values.sink).enabled }}
 {{- if not .Values.assignmentsTopic }}
   {{- fail "the sink reads the assignments topic, so set assignmentsTopic" }}
 {{- end }}
@@ -40,7 +40,7 @@ spec:
               valueFrom:
                 secretKeyRef:
                   name: {{ required "set sink.existingSecret to a Secret with the database's URL" .Values.sink.existingSecret | quote }}
-                  key: {{ .Values.sink.urlKey | quote }}
+                  key: {{ .Values.sink.urlKey | default "url" | quote }}
           resources:
             {{- toYaml .Values.sink.resources | nindent 12 }}
           securityContext:

@@ -1,5 +1,5 @@
 {{- $volume := eq .Values.state.kind "volume" -}}
-{{- $model := ternary (printf "%s-model" (include "corral.name" .)) .Values.model.existingConfigMap (ne .Values.model.toml "") -}}
+{{- $model := ternary (printf "%s-model" (include "corral.name" .)) (.Values.model).existingConfigMap (not (empty (.Values.model).toml)) -}}
 {{- $args := list "worker" -}}
 {{- range $field, $rule := .Values.prefer }}{{ $args = append $args (printf "--prefer=%s=%s" $field $rule) }}{{ end -}}
 apiVersion: apps/v1
@@ -22,7 +22,7 @@ spec:
         {{- merge (include "corral.labels" . | fromYaml) .Values.podLabels | toYaml | nindent 8 }}
       annotations:
         checksum/settings: {{ include "corral.settings" . | sha256sum | quote }}
-        {{- with .Values.model.toml }}
+        {{- with (.Values.model).toml }}
         checksum/model: {{ sha256sum . | quote }}
         {{- end }}
         {{- with .Values.podAnnotations }}
