@@ -114,3 +114,12 @@ def test_waiting_verdicts_have_a_limit():
         clusterer.same("a", "w")
     clusterer.same("a", "b"), clusterer.add("x"), clusterer.same("a", "w")
     assert clusterer.explain("a")["verdict_count"] == 4
+
+
+@pytest.mark.parametrize("stored_as", ['"7"', "[7]", "Struct{id=7}"])
+def test_a_delete_is_not_passed_over_if_its_key_was_once_stored_as_it_stands(stored_as):
+    clusterer = Clusterer()
+    clusterer.add(stored_as)
+    with pytest.raises(MessageError, match="key_format"):
+        clusterer.delete("7")
+    assert clusterer.delete("8") == [] and clusterer.delete(stored_as)

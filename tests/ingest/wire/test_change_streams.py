@@ -153,6 +153,8 @@ def test_a_numeric_id_is_not_left_in_base64():
         ({"database": "d", "table": "t", "pk.id": 7}, "7"),
         ({"id": '"abc"'}, "abc"),
         ({"id": '{"$numberLong": "7"}'}, "7"),
+        (b"(555) 123-4567 ext 12", "(555) 123-4567 ext 12"),
+        (b"<20260131.12345@mx.example.com>", "<20260131.12345@mx.example.com>"),
     ],
 )
 def test_keys_that_need_no_flag(key, vertex):

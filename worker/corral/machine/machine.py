@@ -12,7 +12,7 @@ from msgspec import Struct
 
 from corral.core.edits import GroupedPairs
 from corral.core.engine import Engine
-from corral.core.errors import MessageError, StateError, excerpt
+from corral.core.errors import MessageError, StateError, excerpt, setting
 from corral.core.event_types import Event
 from corral.core.marks import check_interrupts
 from corral.core.messages import AnyMessage, Message, Pair, Verdict
@@ -294,13 +294,21 @@ class Machine:
             self.event_counts.append(self.events.count - before)
         if type(command) is Message and (command.op == "delete" or command.op == "remove"):
             changed = self._erase(command.id) or changed
-            if not changed and ":" not in command.id:
-                self._refuse_missing_source(command.id)
+            if not changed:
+                self._refuse_other_spelling(command.id)
         return changed
 
-    def _refuse_missing_source(self, name: str) -> None:
-        """Reject a delete that found nothing, if it only lacks a source. Not every state has a spelling."""
-        if twin := sourced_twin(name, self.engine.graph.ids):
+    def _refuse_other_spelling(self, name: str) -> None:
+        """Reject a delete that found nothing, if its record is plainly there under another spelling."""
+        ids = self.engine.graph.ids
+        for raw in f'"{name}"', f"[{name}]", f'["{name}"]', f"Struct{{id={name}}}":
+            if raw in ids:  # earlier releases took such a Kafka key for the id as it stands
+                raise MessageError(
+                    f"id: there is no {excerpt(name)}, but there is {excerpt(raw)}; if that is the key as it "
+                    f"stands, give {setting('key_format', 'text')}",
+                    setting="key_format",
+                )
+        if ":" not in name and (twin := sourced_twin(name, ids)):  # not every state has a spelling
             raise MessageError(
                 f"id: {excerpt(name)} has no source, but the known ids do, as {excerpt(twin)} does; write it "
                 "as SOURCE:ID"

@@ -17,6 +17,7 @@ from corral.ingest.wire.values import Fields, from_mongodb, refuse_encoded_numbe
 _UUID = re.compile(rb"[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}")
 _CONNECT_STRUCT = re.compile(rb"Struct\{(\w+=[^{}]*)\}")  # as Kafka Connect's StringConverter writes one
 _BETWEEN_FIELDS = re.compile(r",(?=\w+=)")
+_BRACKETS = dict(zip(b"(<", b")>", strict=True))
 _NOT_PARSED = object()
 
 
@@ -124,6 +125,8 @@ def _looks_binary(key: bytes) -> bool:
         return False
     if key[0] < 0x20 or b"\0" in key:
         return True
+    if key[0] in _BRACKETS and _BRACKETS[key[0]] in key:  # as in a phone number, or a message id
+        return False
     starts_with_its_length = key[0] == 2 * (len(key) - 1)
     return starts_with_its_length and (not key[:1].isalnum() or _UUID.fullmatch(key, 1) is not None)
 
